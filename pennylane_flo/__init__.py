@@ -5,6 +5,22 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
+from pennylane_flo.sampler import (
+    active_angles,
+    passive_angles,
+    sample_active,
+    sample_clifford,
+    sample_clifford_angles,
+    sample_passive,
+)
+from pennylane_flo.templates import (
+    CliffordFLO,
+    GaussianState,
+    GaussianUnitary,
+    HaarActiveFLO,
+    HaarPassiveFLO,
+    synthesize,
+)
 
 if TYPE_CHECKING:
     from pennylane_flo import benchmarking, shadows
@@ -12,9 +28,21 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CliffordFLO",
     "Estimate",
+    "GaussianState",
+    "GaussianUnitary",
+    "HaarActiveFLO",
+    "HaarPassiveFLO",
+    "active_angles",
     "benchmarking",
+    "passive_angles",
+    "sample_active",
+    "sample_clifford",
+    "sample_clifford_angles",
+    "sample_passive",
     "shadows",
+    "synthesize",
 ]
 
 

@@ -1,0 +1,54 @@
+"""Checks of user input that several packages share. Each error names the argument."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from pennylane_flo._limits import MAX_WIRES
+
+
+def checked_integer(value: Any, name: str, least: int = 1) -> int:
+    """``value`` as an ``int``, if it is an integer of at least ``least``."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
+        expected = "a positive integer" if least == 1 else f"an integer of at least {least}"
+        raise ValueError(f"{name} must be {expected}; got {value!r}.")
+    return int(value)
+
+
+def checked_width(n: Any, name: str = "n") -> int:
+    """``n`` as an ``int``, if it is a number of wires within the limit."""
+    n = checked_integer(n, name)
+    if n > MAX_WIRES:
+        raise ValueError(f"{name} must be at most {MAX_WIRES}, the memory limit; got {n}.")
+    return n
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
+    """Refuse a ``value`` that is none of the named ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def checked_array(value: Any, name: str, dtype: type = float) -> np.ndarray:
+    """``value`` as a finite array of ``float`` or ``complex``. It may share memory with ``value``.
+
+    A complex-typed array counts as real if its imaginary part is only rounding.
+    """
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must be an array of numbers; got dtype {array.dtype}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; got NaN or infinity.")
+    if dtype is float and array.dtype.kind == "c":
+        imaginary = np.abs(array.imag).max(initial=0)
+        if imaginary > 1e-12:
+            raise ValueError(f"{name} must be real; got an imaginary part of {imaginary:.3g}.")
+        array = array.real
+    return array.astype(dtype, copy=False)

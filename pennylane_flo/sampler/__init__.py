@@ -1,0 +1,18 @@
+"""Layouts, random draws and matrix decompositions, in NumPy alone."""
+
+from pennylane_flo.sampler._angles import active_angles, passive_angles
+from pennylane_flo.sampler._draws import (
+    sample_active,
+    sample_clifford,
+    sample_clifford_angles,
+    sample_passive,
+)
+
+__all__ = [
+    "active_angles",
+    "passive_angles",
+    "sample_active",
+    "sample_clifford",
+    "sample_clifford_angles",
+    "sample_passive",
+]

@@ -1,0 +1,246 @@
+"""Exact draws of random circuits.
+
+The order of draws is frozen: one seed must give one circuit in every release. Each sampler takes a
+fixed stretch of the generator's stream per circuit, circuit after circuit, so a batch equals that
+many single draws from one generator, however the work is cut up.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pennylane_flo._checks import check_choice, checked_integer, checked_width
+from pennylane_flo._limits import check_entries
+from pennylane_flo.gaussian._compiled import spread
+from pennylane_flo.sampler._layouts import (
+    ACTIVE_LAYOUTS,
+    PASSIVE_LAYOUTS,
+    active_gaps,
+    passive_gaps,
+)
+from pennylane_flo.sampler._permutations import determinant
+
+Size = int | Sequence[int] | None
+
+_CHUNK = 2**20
+"""Angles whose random numbers are held at once."""
+
+_TILE = 2**14
+"""Angles that are worked on at once, in cache."""
+
+
+def sample_active(
+    n: int, size: Size = None, *, layout: str = "brickwall", seed: Any = None
+) -> np.ndarray:
+    """Draw the angles of Haar-random active FLO circuits, in O(n²) time.
+
+    The Majorana matrix of :class:`~pennylane_flo.HaarActiveFLO` at these angles is exactly Haar
+    distributed on SO(2n) (Theorem 1 of Braccia et al., arXiv:2505.24212).
+
+    Args:
+        n: The number of wires.
+        size: The number or shape of circuits; ``None`` for one.
+        layout: ``"brickwall"``, ``"triangle"`` or ``"paired"``. Give the template the same one.
+        seed: Whatever ``numpy.random.default_rng`` takes.
+
+    Returns:
+        Floats of shape ``(*size, n (2n - 1))``: one angle per gate, in time order.
+
+    Example:
+        >>> import pennylane_flo as flo
+        >>> flo.sample_active(4, size=10, seed=1).shape
+        (10, 28)
+    """
+    n = checked_width(n)
+    check_choice(layout, "layout", ACTIVE_LAYOUTS)
+    rng, angles = _generator(seed), _empty(size, n * (2 * n - 1))
+    _fill(angles, active_gaps(n, layout), lambda gaps: rng.random((gaps.size, 2)), _sine_power)
+    return angles
+
+
+def sample_passive(
+    n: int, size: Size = None, *, layout: str = "brickwall", seed: Any = None
+) -> np.ndarray:
+    """Draw the angles of Haar-random passive FLO circuits, in O(n²) time.
+
+    The one-particle matrix of :class:`~pennylane_flo.HaarPassiveFLO` at these angles is exactly
+    Haar distributed on U(n) (Theorem 2 of Braccia et al., arXiv:2505.24212).
+
+    Args:
+        n: The number of wires.
+        size: The number or shape of circuits; ``None`` for one.
+        layout: ``"brickwall"`` or ``"triangle"``. Give the template the same one.
+        seed: Whatever ``numpy.random.default_rng`` takes.
+
+    Returns:
+        Floats of shape ``(*size, n²)``: one angle per gate, in time order.
+
+    Example:
+        >>> import pennylane_flo as flo
+        >>> flo.sample_passive(4, seed=1).shape
+        (16,)
+    """
+    n = checked_width(n)
+    check_choice(layout, "layout", PASSIVE_LAYOUTS)
+    rng, angles = _generator(seed), _empty(size, n * n)
+    gaps = np.zeros(n * n, dtype=np.int16)  # A phase has no gap.
+    gaps[1 : n * (n - 1) : 2] = passive_gaps(n, layout)
+    _fill(angles, gaps, lambda gaps: rng.random(gaps.size), _phase_or_excitation)
+    return angles
+
+
+def sample_clifford_angles(
+    n: int, size: Size = None, *, layout: str = "brickwall", seed: Any = None
+) -> np.ndarray:
+    """Draw multiples of π/2 that make ``HaarActiveFLO`` a uniformly random Clifford FLO.
+
+    Every draw has the same gates, so one compiled circuit serves them all. For the fewest gates
+    per draw, use :class:`~pennylane_flo.CliffordFLO`.
+
+    Args:
+        n: The number of wires.
+        size: The number or shape of circuits; ``None`` for one.
+        layout: ``"brickwall"``, ``"triangle"`` or ``"paired"``. Give the template the same one.
+        seed: Whatever ``numpy.random.default_rng`` takes.
+
+    Returns:
+        Floats of shape ``(*size, n (2n - 1))``: one angle per gate, in time order.
+
+    Example:
+        >>> import numpy as np
+        >>> import pennylane_flo as flo
+        >>> np.unique(flo.sample_clifford_angles(8, seed=1)) / np.pi
+        array([0. , 0.5, 1. , 1.5])
+    """
+    n = checked_width(n)
+    check_choice(layout, "layout", ACTIVE_LAYOUTS)
+    rng, angles = _generator(seed), _empty(size, n * (2 * n - 1))
+    _fill(angles, active_gaps(n, layout), lambda gaps: rng.integers(_faces(gaps)), _quarter_turns)
+    return angles
+
+
+def sample_clifford(
+    n: int, size: Size = None, *, passive: bool = False, seed: Any = None
+) -> np.ndarray:
+    """Draw uniformly random Clifford FLO, as signed permutations of the Majoranas.
+
+    Args:
+        n: The number of wires.
+        size: The number or shape of draws; ``None`` for one.
+        passive: Whether to draw from the subgroup that keeps the particle number.
+        seed: Whatever ``numpy.random.default_rng`` takes.
+
+    Returns:
+        Integers of shape ``(*size, 2n)`` for :class:`~pennylane_flo.CliffordFLO`. Entry ``i`` is
+        ``±(m + 1)`` where the Majorana matrix has ``O[i, m] = ±1``.
+
+    Example:
+        >>> import pennylane_flo as flo
+        >>> sorted(abs(flo.sample_clifford(2, seed=1)).tolist())
+        [1, 2, 3, 4]
+    """
+    n = checked_width(n)
+    rng, permutations = _generator(seed), _empty(size, 2 * n, np.int64)
+    rows = permutations.reshape(-1, 2 * n)
+    step = _CHUNK // (4 * n)
+    for start in range(0, len(rows), step):
+        part = rows[start : start + step]
+        tickets = rng.permuted(np.tile(np.arange(4 * n), (len(part), 1)), axis=1)
+        part[:] = _passive_clifford(tickets) if passive else _active_clifford(tickets)
+    return permutations
+
+
+def _sine_power(uniform: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Angles of density ``sin^(gap - 1)`` on [0, π], or uniform on [0, 2π) where the gap is 1.
+
+    ``cot θ`` is a Student variable over ``sqrt(gap)``, which Bailey's polar method (Math. Comp. 62,
+    779) makes from two uniform numbers with no rejection.
+    """
+    radius = np.sqrt(np.expm1(np.log(1 - uniform[:, 0]) * (-2 / gaps)))
+    angles = np.pi / 2 - np.arctan(radius * np.cos(np.pi * uniform[:, 1]))
+    return np.where(gaps == 1, 2 * np.pi * uniform[:, 1], angles)
+
+
+def _phase_or_excitation(uniform: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Uniform phases where the gap is 0; elsewhere ``sin(θ/2)^(2 gap)`` is uniform."""
+    excitations = 2 * np.arcsin(uniform ** (0.5 / np.maximum(gaps, 1)))
+    return np.where(gaps == 0, 2 * np.pi * uniform, excitations)
+
+
+def _faces(gaps: np.ndarray) -> np.ndarray:
+    """The faces of each gate's die: ``gap`` each for π/2 and 3π/2, and one each for 0 and π."""
+    return 2 * gaps.astype(np.int64) + 2
+
+
+def _quarter_turns(face: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    return np.pi / 2 * (2 * (face % 2) + (face // 2 < gaps))
+
+
+def _active_clifford(tickets: np.ndarray) -> np.ndarray:
+    order, sign = _race(tickets, 2)
+    permutations = (order + 1) * (1 - 2 * sign)
+    permutations[:, -1] *= determinant(permutations)
+    return permutations
+
+
+def _passive_clifford(tickets: np.ndarray) -> np.ndarray:
+    order, power = _race(tickets, 4)
+    rows = np.array([[1, 2], [-2, 1], [-1, -2], [2, -1]])[power]  # The powers of S on wire 0.
+    return (rows + 2 * order[..., None] * np.sign(rows)).reshape(len(tickets), -1)
+
+
+def _race(tickets: np.ndarray, choices: int) -> tuple[np.ndarray, np.ndarray]:
+    """From shuffled tickets, a uniform order of items and an independent choice for each.
+
+    Each item holds ``choices`` tickets. Its lowest sets its place, and which that is, its choice.
+    """
+    held = tickets.reshape(len(tickets), -1, choices)
+    return held.min(axis=2).argsort(axis=1), held.argmin(axis=2)
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "seed must be None, a non-negative integer, a sequence of them, or a NumPy "
+            f"SeedSequence or Generator; got {seed!r}."
+        ) from error
+
+
+def _empty(size: Any, length: int, dtype: type = float) -> np.ndarray:
+    """The array for ``size`` draws of ``length`` numbers, if it is within the limit."""
+    if size is None:
+        size = ()
+    shape = [checked_integer(axis, "size", 0) for axis in (size if np.iterable(size) else [size])]
+    check_entries(math.prod(shape) * length, f"size={size} at {length:,} numbers per circuit")
+    return np.empty((*shape, length), dtype=dtype)
+
+
+def _fill(
+    angles: np.ndarray,
+    gaps: np.ndarray,
+    draw: Callable[[np.ndarray], np.ndarray],
+    convert: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> None:
+    """Set ``angles`` to ``convert(draw(gaps), gaps)`` for each circuit, a chunk at a time."""
+    flat = angles.reshape(-1)
+    gaps = np.tile(gaps, min(flat.size, _CHUNK) // gaps.size) if gaps.size < _CHUNK else gaps
+
+    def fill_chunk(out: np.ndarray, gaps: np.ndarray) -> None:
+        numbers = draw(gaps)
+
+        def convert_tiles(first: int, last: int) -> None:
+            for start in range(first * _TILE, last * _TILE, _TILE):
+                tile = slice(start, start + _TILE)
+                out[tile] = convert(numbers[tile], gaps[tile])
+
+        spread(convert_tiles, -(-out.size // _TILE), 40 * out.size)
+
+    start = 0
+    while start < flat.size:
+        part = gaps[start % gaps.size :][: min(_CHUNK, flat.size - start)]
+        fill_chunk(flat[start : start + part.size], part)
+        start += part.size

@@ -1,0 +1,142 @@
+"""What the templates share: one array parameter, which may be far too large to print."""
+
+import copy
+import hashlib
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operation, Operator
+from pennylane.ops.functions import bind_new_parameters
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires, WiresLike
+
+from pennylane_flo._checks import checked_array, checked_width
+from pennylane_flo._limits import check_entries
+from pennylane_flo.templates._tensors import concrete, is_tensor
+
+
+class ArrayTemplate(Operation):
+    """An operation on any number of wires, given by one array with an optional batch axis."""
+
+    num_params = 1
+    grad_method = None  # Otherwise parameter-shift would shift the whole array as one number.
+    resource_keys: ClassVar[set[str]] = {"num_wires"}
+
+    _argument: ClassVar[str]
+    """The constructor's name for the array."""
+
+    def __init__(self, array: TensorLike, wires: WiresLike, **hyperparameters: Any) -> None:
+        self._hyperparameters = hyperparameters
+        wires = self._checked_wires(wires)
+        super().__init__(self._checked(array, len(wires)), wires=wires)
+
+    @staticmethod
+    def shape(n: int) -> tuple[int, ...]:
+        """The shape of the array on ``n`` wires, without a batch axis."""
+        raise NotImplementedError
+
+    def _check_values(self, values: np.ndarray, name: str) -> None:
+        """Refuse finite real ``values`` of the right shape that describe no such operation."""
+
+    @classmethod
+    def _checked_wires(cls, wires: WiresLike | None) -> Wires:
+        if wires is None:
+            raise ValueError(f"{cls.__name__}: wires must be given, as in wires=range(4).")
+        wires = Wires(wires)
+        checked_width(len(wires), f"{cls.__name__}: the number of wires")
+        return wires
+
+    def _checked(self, array: TensorLike, n: int) -> TensorLike:
+        """A checked copy of ``array`` that its autodiff framework, if it has one, still follows."""
+        name = f"{type(self).__name__}: {self._argument}"
+        if isinstance(array, list | tuple) and any(map(is_tensor, array)):
+            array = qp.math.stack(array)
+        if not hasattr(array, "shape"):
+            array = checked_array(array, name)
+        shape, expected = tuple(array.shape), self.shape(n)
+        if expected not in (shape, shape[1:]) or 0 in shape:
+            raise ValueError(
+                f"{name} must have shape {expected} on {n} wires, or that with a leading batch "
+                f"axis of at least one; got {shape}."
+            )
+        check_entries(int(np.prod(shape)), name)
+        values = concrete(array)
+        if values is not None:
+            values = checked_array(values, name)
+            self._check_values(values, name)
+        if not is_tensor(array):
+            return np.array(values, order="C")
+        dtype = qp.math.get_dtype_name(array)
+        if "complex" in dtype:
+            array = qp.math.real(array)
+        # A product is a copy in every framework, and turns integers into floats.
+        return array * 1.0
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        return {"num_wires": len(self.wires)}
+
+    @property
+    def hash(self) -> int:
+        # PennyLane hashes the printed array, which NumPy abbreviates.
+        (array,) = self.data
+        values = concrete(array)
+        content: Hashable = id(array)
+        if values is not None:
+            content = (values.shape, values.dtype.str, hashlib.sha256(values.tobytes()).digest())
+        return hash((self.name, self.wires, tuple(self.hyperparameters.items()), content))
+
+    def label(
+        self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
+    ) -> str:
+        """The name in drawings, without the array."""
+        return base_label or self.name
+
+    def __repr__(self) -> str:
+        wires = [repr(wire) for wire in self.wires]
+        if len(wires) > 8:
+            wires[3:-1] = ["..."]
+        options = "".join(f", {key}={value!r}" for key, value in self.hyperparameters.items())
+        array = f"<{self._argument} of shape {tuple(qp.math.shape(self.data[0]))}>"
+        return f"{self.name}({array}, wires=[{', '.join(wires)}]{options})"
+
+    @classmethod
+    def _unflatten(cls, data: Sequence[Any], metadata: Any) -> "ArrayTemplate":
+        # JAX also rebuilds operations around leaves that are not values, such as axis numbers.
+        op = cls.__new__(cls)
+        op._hyperparameters = dict(metadata[1])
+        Operation.__init__(op, *data, wires=metadata[0])
+        return op
+
+
+@bind_new_parameters.register
+def _rebind(op: ArrayTemplate, params: Sequence[TensorLike]) -> ArrayTemplate:
+    """Check the new array, where PennyLane's own rule would swallow the error and bind it."""
+    (array,) = params
+    values = concrete(array) if hasattr(array, "shape") else None
+    # assert_valid binds zeros to every operation. Where they are no value, use refuses them.
+    blank = values is not None and values.shape == op.shape(len(op.wires)) and not values.any()
+    new = copy.copy(op)
+    new.data = (array * 1.0 if blank else op._checked(array, len(op.wires)),)
+    new._check_batching()
+    return new
+
+
+def refuse_seed(template: str, argument: str, seed: Any) -> None:
+    """Refuse a ``seed`` that would go unused because the array was given."""
+    if seed is not None:
+        raise ValueError(f"{template}: give {argument} or a seed to draw from, not both.")
+
+
+def covering(gates: list[Operator], wires: WiresLike, batch_size: int | None) -> list[Operator]:
+    """``gates``, then idle ones for any wire or batch axis that they would leave out.
+
+    A circuit takes its wires and its batch size from its gates, and its results their shape.
+    """
+    busy = {wire for gate in gates for wire in gate.wires}
+    idle = [qp.Identity([wire]) for wire in wires if wire not in busy]
+    if batch_size is not None and all(gate.batch_size is None for gate in gates):
+        idle.append(qp.RZ(np.zeros(batch_size), [wires[0]]))
+    return gates + idle

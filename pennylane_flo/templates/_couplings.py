@@ -1,0 +1,162 @@
+"""Matchgate circuits as Z rotations and couplings, each of which costs two entanglers."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+
+from pennylane_flo.sampler._layouts import active_positions, passive_gates
+from pennylane_flo.templates._tensors import concrete, is_differentiated, per_gate
+
+_SINGULAR = 1e-3
+"""This near to a singular point, the derivatives of a turnover lose too many digits."""
+
+
+class Phase(NamedTuple):
+    """``RZ(angle)`` on wire ``q``."""
+
+    q: int
+    angle: TensorLike
+
+
+class Coupling(NamedTuple):
+    """``IsingXX(xx) IsingYY(yy)`` on wires ``q, q + 1``; ``yy`` may be absent."""
+
+    q: int
+    xx: TensorLike
+    yy: TensorLike | None = None
+
+
+Step = Phase | Coupling
+
+
+def active_steps(angles: TensorLike, n: int, layout: str) -> Iterator[Step]:
+    """An active circuit, gate by gate."""
+    for angle, j in zip(per_gate(angles), active_positions(n, layout).tolist(), strict=True):
+        yield Coupling(j // 2, angle) if j % 2 else Phase(j // 2, angle)
+
+
+def passive_steps(angles: TensorLike, n: int, layout: str) -> Iterator[Step]:
+    """A passive circuit: a ``SingleExcitation`` is one coupling between quarter turns."""
+    wire, is_pair = passive_gates(n, layout)
+    for angle, q, pair in zip(per_gate(angles), wire.tolist(), is_pair, strict=True):
+        if pair:
+            yield from (Phase(q, -np.pi / 2), Coupling(q, angle / 2, angle / 2))
+        yield Phase(q, np.pi / 2 if pair else angle)
+
+
+def paired_steps(angles: TensorLike, n: int) -> Iterator[Step]:
+    """A ``paired`` circuit, with one coupling per block of XX, Z, Z, XX.
+
+    The turnover that does this has exact values everywhere, but no derivative at its singular
+    points. So a trainable block that is, or may be, near one keeps its two couplings.
+    """
+    plain = list(active_steps(angles, n, "paired"))
+    values = concrete(angles)
+    if values is None or n == 1:
+        yield from plain
+        return
+    regular = np.ones(n * (n - 1) // 2, dtype=bool)
+    if is_differentiated(angles) or qp.math.requires_grad(angles):
+        for w, x, y, z in _sectors(_blocks(values, n, np.flatnonzero(regular))):
+            distance = np.minimum(np.hypot(w, z), np.hypot(x, y))
+            regular &= np.atleast_2d(distance).min(axis=0) > _SINGULAR
+    else:
+        angles = values.astype(float)
+    turned = zip(
+        *map(per_gate, _turnover(_blocks(angles, n, np.flatnonzero(regular)))), strict=True
+    )
+    for block, is_regular in enumerate(regular):
+        steps = plain[4 * block : 4 * block + 4]
+        if is_regular:
+            q, (left, right, xx, yy, last_left, last_right) = steps[0].q, next(turned)
+            steps = [Phase(q, left), Phase(q + 1, right), Coupling(q, xx, yy)]
+            steps += [Phase(q, last_left), Phase(q + 1, last_right)]
+        yield from steps
+    yield from plain[-n:]
+
+
+def _blocks(angles: TensorLike, n: int, chosen: np.ndarray) -> list[TensorLike]:
+    return [angles[..., 4 * chosen + gate] for gate in range(4)]
+
+
+def _sectors(block: list[TensorLike]) -> Iterator[tuple[TensorLike, ...]]:
+    """The block on even, then odd, parity: ``RX RZ RX = w - i (x X + y Y + z Z)``."""
+    first, left, right, last = block
+    cos, sin = qp.math.cos, qp.math.sin
+    total, change = (last + first) / 2, (last - first) / 2
+    for middle in ((left + right) / 2, (left - right) / 2):
+        c, s = cos(middle), sin(middle)
+        yield c * cos(total), c * sin(total), -s * sin(change), s * cos(change)
+
+
+def _turnover(block: list[TensorLike]) -> list[TensorLike]:
+    """The angles of Z, Z, XX, YY, Z, Z that equal XX, Z, Z, XX: Euler angles in each sector."""
+    sectors = []
+    for w, x, y, z in _sectors(block):
+        total, change = qp.math.arctan2(z, w), qp.math.arctan2(y, x)
+        tilt = 2 * qp.math.arctan2(qp.math.sqrt(x * x + y * y), qp.math.sqrt(w * w + z * z))
+        sectors.append((total - change, tilt, total + change))
+    before, (xx, minus_yy), after = (
+        ((even + odd) / 2, (even - odd) / 2) for even, odd in zip(*sectors, strict=True)
+    )
+    return [*before, xx, -minus_yy, *after]
+
+
+def entangled(steps: list[Step], wires: list, entangler: str) -> list[Operator]:
+    """Gates for ``steps``, up to a global phase. Z rotations in a row become one gate."""
+    if entangler == "IsingXX":
+        return _with_ising(steps, wires)
+    # Between RX(π/2) and its inverse, Z reads -Y, and XX and YY read XX and ZZ. Those two are
+    # X on the control and Z on the target between CNOTs. Odd wires are always the targets, so
+    # Hadamards at their two ends turn every CNOT into a CZ.
+    gate = getattr(qp, entangler)
+    coupled = sorted({step.q + i for step in steps if isinstance(step, Coupling) for i in (0, 1)})
+    flipped = {q for q in coupled if entangler == "CZ" and q % 2}
+    gates = [qp.RX(np.pi / 2, [wires[q]]) for q in coupled]
+    gates += [qp.Hadamard([wires[q]]) for q in sorted(flipped)]
+    for step in _merged(steps):
+        if isinstance(step, Phase):
+            if step.q not in coupled:
+                gates.append(qp.RZ(step.angle, [wires[step.q]]))
+            else:
+                angle = step.angle if step.q in flipped else -step.angle
+                gates.append(qp.RY(angle, [wires[step.q]]))
+            continue
+        control, target = wires[step.q + step.q % 2], wires[step.q + 1 - step.q % 2]
+        gates += [gate([control, target]), qp.RX(step.xx, [control])]
+        if step.yy is not None:
+            gates.append((qp.RX if flipped else qp.RZ)(step.yy, [target]))
+        gates.append(gate([control, target]))
+    gates += [qp.Hadamard([wires[q]]) for q in sorted(flipped)]
+    return gates + [qp.RX(-np.pi / 2, [wires[q]]) for q in coupled]
+
+
+def _with_ising(steps: list[Step], wires: list) -> list[Operator]:
+    only_xx: list[Step] = []
+    for step in steps:
+        only_xx.append(step)
+        if isinstance(step, Coupling) and step.yy is not None:
+            q = step.q
+            only_xx += [Phase(q, np.pi / 2), Phase(q + 1, np.pi / 2), Coupling(q, step.yy)]
+            only_xx += [Phase(q, -np.pi / 2), Phase(q + 1, -np.pi / 2)]
+    return [
+        qp.RZ(step.angle, [wires[step.q]])
+        if isinstance(step, Phase)
+        else qp.IsingXX(step.xx, wires[step.q : step.q + 2])
+        for step in _merged(only_xx)
+    ]
+
+
+def _merged(steps: list[Step]) -> Iterator[Step]:
+    pending: dict[int, Any] = {}
+    for step in steps:
+        if isinstance(step, Phase):
+            pending[step.q] = pending[step.q] + step.angle if step.q in pending else step.angle
+        else:
+            yield from (Phase(q, pending.pop(q)) for q in (step.q, step.q + 1) if q in pending)
+            yield step
+    yield from (Phase(q, pending[q]) for q in sorted(pending))

@@ -1,0 +1,179 @@
+"""Any Gaussian unitary and any Gaussian state, given by a matrix."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+from pennylane.wires import WiresLike
+
+from pennylane_flo._checks import checked_width
+from pennylane_flo.gaussian._normal_form import normal_form
+from pennylane_flo.sampler import active_angles
+from pennylane_flo.sampler._layouts import active_positions
+from pennylane_flo.sampler._matrices import EXACT, checked_covariance, nearest_orthogonal
+from pennylane_flo.templates._base import ArrayTemplate, covering
+from pennylane_flo.templates._haar import givens_gate, givens_resources
+from pennylane_flo.templates._tensors import concrete, is_differentiated, per_gate
+
+
+class _MatrixTemplate(ArrayTemplate):
+    ndim_params = (2,)
+
+    @staticmethod
+    def shape(n: int) -> tuple[int, ...]:
+        """The shape of the matrix on ``n`` wires, without a batch axis."""
+        return (2 * checked_width(n),) * 2
+
+
+class GaussianUnitary(_MatrixTemplate):
+    """The matchgate circuit ``U`` with Majorana matrix ``O``: ``U† c_a U = Σ_b O[a, b] c_b``.
+
+    ``O`` fixes ``U`` up to a global phase. It decomposes into the ``"paired"`` layout of
+    :class:`~pennylane_flo.HaarActiveFLO`, less the gates that do nothing, after an ``X`` on the
+    last wire if the determinant is -1. The decomposition has no derivative with respect to ``O``.
+
+    Args:
+        O: A matrix of O(2n), with an optional leading batch axis. Rounding, as to float32, is
+            removed.
+        wires: The wires, in the order of the fermionic modes.
+
+    Example:
+        >>> import numpy as np
+        >>> import pennylane_flo as flo
+        >>> flo.GaussianUnitary(np.diag([1, 1, 1, -1]), wires=[0, 1]).decomposition()
+        [X(1), I(0)]
+    """
+
+    _argument = "O"
+
+    def __init__(self, O: TensorLike, wires: WiresLike) -> None:
+        super().__init__(O, wires)
+
+    def _check_values(self, values: np.ndarray, name: str) -> None:
+        nearest_orthogonal(values, name)
+
+    @staticmethod
+    def compute_decomposition(O: TensorLike, wires: WiresLike) -> list[Operator]:
+        """At most one ``X``, then ``RZ`` and ``IsingXX``."""
+        wires = list(wires)
+        reflected, angles = reflection_and_angles(O)
+        gates = reflection_gates(reflected, wires[-1])
+        if reflected.any() and not reflected.all():
+            gates.append(qp.GlobalPhase(-np.pi / 2 * reflected, wires[-1:]))
+        positions = active_positions(len(wires), "paired").tolist()
+        gates += [
+            givens_gate(angle, j, wires)
+            for angle, j in zip(per_gate(angles), positions, strict=True)
+            if np.any(angle)
+        ]
+        return covering(gates, wires, len(angles) if angles.ndim == 2 else None)
+
+
+class GaussianState(_MatrixTemplate):
+    """Prepare the Gaussian state with covariance ``Γ[a, b] = -i <c_a c_b>``, on wires in ``|0>``.
+
+    A pure state (``Γ² = -1``) runs on any device. A mixed one needs a device with channels, such
+    as ``flo.matchgate`` or ``default.mixed``. Only ``flo.matchgate`` differentiates by ``Γ``.
+
+    Args:
+        covariance: A real antisymmetric ``2n x 2n`` matrix with singular values of at most 1, with
+            an optional leading batch axis. Rounding, as to float32, is removed.
+        wires: The wires, in the order of the fermionic modes.
+
+    Example:
+        >>> import pennylane as qp
+        >>> import pennylane_flo as flo
+        >>> @qp.qnode(qp.device("default.mixed", wires=1))
+        ... def thermal():
+        ...     flo.GaussianState([[0, 0.6], [-0.6, 0]], wires=[0])
+        ...     return qp.probs()
+        >>> thermal()
+        array([0.8, 0.2])
+    """
+
+    resource_keys: ClassVar[set[str]] = {"num_wires", "mixed"}
+    _argument = "covariance"
+
+    def __init__(self, covariance: TensorLike, wires: WiresLike) -> None:
+        super().__init__(covariance, wires)
+
+    def _check_values(self, values: np.ndarray, name: str) -> None:
+        checked_covariance(values, name)
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        values = concrete(self.data[0])
+        mixed = values is None or _is_mixed(checked_covariance(values))
+        return {"num_wires": len(self.wires), "mixed": mixed}
+
+    @staticmethod
+    def compute_decomposition(covariance: TensorLike, wires: WiresLike) -> list[Operator]:
+        """A mixture of bit strings, if the state is mixed, then a ``GaussianUnitary``."""
+        values = _constant(covariance, "GaussianState", "covariance")
+        values = checked_covariance(values, "GaussianState: covariance")
+        O, z = np.empty_like(values), np.empty((*values.shape[:-2], len(wires)))
+        for index in np.ndindex(values.shape[:-2]):
+            O[index], z[index] = normal_form(values[index])
+        gates = []
+        if _is_mixed(values):
+            # This is a BitFlip of probability (1 - z) / 2, but unlike a channel it takes a batch.
+            for wire, angle in zip(wires, per_gate(np.arccos(np.minimum(z, 1))), strict=True):
+                gates += [qp.RX(angle, [wire]), qp.PhaseFlip(0.5, [wire])]
+        return [*gates, GaussianUnitary(O, wires)]
+
+
+def reflection_and_angles(O: TensorLike) -> tuple[np.ndarray, np.ndarray]:
+    """Whether a ``GaussianUnitary`` starts with ``X`` on its last wire, and its paired angles."""
+    O = nearest_orthogonal(_constant(O, "GaussianUnitary", "O"), "GaussianUnitary: O").copy()
+    sign = np.asarray(np.linalg.slogdet(O).sign)
+    O[..., -1] *= sign[..., None]
+    return sign < 0, active_angles(O, layout="paired")
+
+
+def reflection_gates(reflected: np.ndarray, wire: Any) -> list[Operator]:
+    """``X`` on ``wire`` in the members of a batch that are ``reflected``, up to a phase."""
+    if not reflected.any():
+        return []
+    return [qp.X([wire]) if reflected.all() else qp.RX(np.pi * reflected, [wire])]
+
+
+def _constant(matrix: TensorLike, template: str, argument: str) -> np.ndarray:
+    """The numbers in ``matrix``, unless taking them out of their framework loses a derivative."""
+    values = concrete(matrix)
+    if values is None or is_differentiated(matrix):
+        raise ValueError(
+            f"{template}: its gates cannot be differentiated or traced with respect to {argument}. "
+            'Use the device "flo.matchgate" without shots, train the angles of HaarActiveFLO '
+            f"(active_angles gives a start), or pass {argument} as a constant NumPy array."
+        )
+    return values
+
+
+def _is_mixed(covariance: np.ndarray) -> bool:
+    return bool((np.square(covariance).sum(axis=-1) < 1 - 10 * EXACT).any())
+
+
+def _unitary_resources(num_wires: int) -> dict[Any, int]:
+    occasional = [qp.PauliX, qp.RX, qp.GlobalPhase, qp.Identity]
+    return {**givens_resources(num_wires), **dict.fromkeys(occasional, 1)}
+
+
+def _state_resources(num_wires: int, mixed: bool) -> dict[Any, int]:
+    mixture = {qp.RX: num_wires, qp.PhaseFlip: num_wires} if mixed else {}
+    return {**mixture, qp.resource_rep(GaussianUnitary, num_wires=num_wires): 1}
+
+
+@qp.register_resources(_unitary_resources, exact=False)
+def _unitary_rule(O: TensorLike, wires: WiresLike) -> None:
+    GaussianUnitary.compute_decomposition(O, wires)
+
+
+@qp.register_resources(_state_resources)
+def _state_rule(covariance: TensorLike, wires: WiresLike) -> None:
+    GaussianState.compute_decomposition(covariance, wires)
+
+
+qp.add_decomps(GaussianUnitary, _unitary_rule)
+qp.add_decomps(GaussianState, _state_rule)

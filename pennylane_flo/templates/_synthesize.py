@@ -1,0 +1,148 @@
+"""The transform that writes the templates in a machine's own two-qubit gate."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.ops import Adjoint, Conditional, Pow, Prod
+from pennylane.tape import QuantumScript, QuantumScriptBatch
+from pennylane.typing import PostprocessingFn
+
+from pennylane_flo._checks import check_choice
+from pennylane_flo.templates._base import ArrayTemplate, covering
+from pennylane_flo.templates._clifford import CliffordFLO, circuit_of
+from pennylane_flo.templates._clifford_gates import clifford_gates
+from pennylane_flo.templates._couplings import (
+    Step,
+    active_steps,
+    entangled,
+    paired_steps,
+    passive_steps,
+)
+from pennylane_flo.templates._gaussian import (
+    GaussianState,
+    GaussianUnitary,
+    reflection_and_angles,
+    reflection_gates,
+)
+from pennylane_flo.templates._haar import HaarPassiveFLO
+
+_ENTANGLERS = ("CNOT", "CZ", "IsingXX")
+
+
+@qp.transform
+def synthesize(
+    tape: QuantumScript, entangler: str = "CNOT"
+) -> tuple[QuantumScriptBatch, PostprocessingFn]:
+    """Rewrite this package's templates into one-qubit gates and one kind of two-qubit gate.
+
+    The result is equal up to a global phase, and joins only wires that are neighbours in each
+    template. Adjoints, integer powers, products and conditionals of templates are rewritten too;
+    every other operation passes through. Batches and gradients of angles are kept. A batch of
+    ``CliffordFLO`` runs as one circuit per member, since each has gates of its own.
+
+    ============================== ================== ===============
+    Template                       CNOT or CZ count   Two-qubit depth
+    ============================== ================== ===============
+    ``HaarActiveFLO``, paired      n (n - 1)          2n
+    ``HaarActiveFLO``, brick wall  2n (n - 1)         4n
+    ``HaarPassiveFLO``, brick wall n (n - 1)          2n
+    ``CliffordFLO``, compact       about 0.39 n²      about n
+    ``GaussianUnitary``            at most n (n - 1)  at most 2n
+    ============================== ================== ===============
+
+    Args:
+        tape: A QNode, quantum function or tape.
+        entangler: ``"CNOT"``, ``"CZ"`` or ``"IsingXX"``.
+
+    Returns:
+        The transformed circuit, as for any PennyLane transform.
+
+    Example:
+        >>> import pennylane as qp
+        >>> import pennylane_flo as flo
+        >>> tape = qp.tape.QuantumScript([flo.HaarActiveFLO(wires=range(8), layout="paired")])
+        >>> (native,), _ = flo.synthesize(tape, entangler="CZ")
+        >>> sum(gate.name == "CZ" for gate in native.operations)
+        56
+    """
+    check_choice(entangler, "entangler", _ENTANGLERS)
+    templates = [template for op in tape.operations for template in _templates_in(op)]
+    if not templates:
+        return (tape,), _only_result
+    tapes, postprocessing = (tape,), _only_result
+    if any(isinstance(op, CliffordFLO) and op.batch_size is not None for op in templates):
+        tapes, postprocessing = qp.transforms.broadcast_expand(tape)
+    with qp.QueuingManager.stop_recording():
+        return [_synthesized(tape, entangler) for tape in tapes], postprocessing
+
+
+def _only_result(results: Any) -> Any:
+    return results[0]
+
+
+def _synthesized(tape: QuantumScript, entangler: str) -> QuantumScript:
+    gates = [gate for op in tape.operations for gate in _rewritten(op, entangler)]
+    return tape.copy(operations=gates)
+
+
+def _templates_in(op: Operator) -> Iterator[ArrayTemplate]:
+    """The templates in ``op`` whose global phase cannot be seen, so not those under a control."""
+    if isinstance(op, ArrayTemplate):
+        yield op
+    elif isinstance(op, Prod):
+        for factor in op.operands:
+            yield from _templates_in(factor)
+    elif isinstance(op, Adjoint | Conditional) or (isinstance(op, Pow) and _is_integer(op.z)):
+        yield from _templates_in(op.base)
+
+
+def _is_integer(exponent: Any) -> bool:
+    return isinstance(exponent, int | float | np.number) and exponent == int(exponent)
+
+
+def _rewritten(op: Operator, entangler: str) -> list[Operator]:
+    if next(_templates_in(op), None) is None:
+        return [op]
+    if isinstance(op, ArrayTemplate):
+        return covering(_template_gates(op, entangler), op.wires, op.batch_size)
+    if isinstance(op, Prod):
+        return [gate for factor in op.operands[::-1] for gate in _rewritten(factor, entangler)]
+    gates = _rewritten(op.base, entangler)
+    if isinstance(op, Conditional):
+        return [Conditional(op.meas_val, gate) for gate in gates]
+    power = -1 if isinstance(op, Adjoint) else int(op.z)
+    if power < 0:
+        gates = [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
+    gates = [copy.copy(gate) for _ in range(abs(power)) for gate in gates]
+    return covering(gates, op.wires, op.batch_size)
+
+
+def _template_gates(op: ArrayTemplate, entangler: str) -> list[Operator]:
+    (array,), wires, n = op.data, op.wires.tolist(), len(op.wires)
+    layout = op.hyperparameters.get("layout", "paired")
+    if isinstance(op, GaussianState):
+        return [gate for part in op.decomposition() for gate in _rewritten(part, entangler)]
+    if isinstance(op, CliffordFLO):
+        return clifford_gates(circuit_of(array, layout), wires, entangler)
+    if isinstance(op, HaarPassiveFLO):
+        return entangled(list(passive_steps(array, n, layout)), wires, entangler)
+
+    gates = []
+    if isinstance(op, GaussianUnitary):
+        reflected, array = reflection_and_angles(array)
+        gates = reflection_gates(reflected, wires[-1])
+    if layout == "paired" and entangler != "IsingXX":
+        steps = list(paired_steps(array, n))
+    else:
+        steps = list(active_steps(array, n, layout))
+    if isinstance(op, GaussianUnitary):
+        steps = [step for step in steps if not _is_idle(step)]
+    return gates + entangled(steps, wires, entangler)
+
+
+def _is_idle(step: Step) -> bool:
+    return not any(np.any(angle) for angle in step[1:] if angle is not None)
