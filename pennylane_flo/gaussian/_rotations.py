@@ -11,8 +11,11 @@ import numpy as np
 from pennylane_flo.gaussian._compiled import kernel, spread
 from pennylane_flo.gaussian._lanes import LANES, aligned_zeros, load, store, total
 
-_BAND = 48
+_BAND = 32
 """Layers that sweep a tile together. Their rows, twice over, fit a 32 KiB first-level cache."""
+
+_STRIDE = 16
+"""Modes that the sweep advances at once, so that successive rotations do not wait on each other."""
 
 
 class Plan(NamedTuple):
@@ -54,7 +57,8 @@ def _skewed_order(pairs: np.ndarray, width: int) -> np.ndarray:
         keys[k] = max(layer // _BAND * width + max(a, b), front[a], front[b])
         depth[a] = depth[b] = layer + 1
         front[a] = front[b] = keys[k]
-    slots = np.zeros(front.max() + 2, np.int64)
+    keys //= _STRIDE
+    slots = np.zeros(front.max() // _STRIDE + 2, np.int64)
     for key in keys:
         slots[key + 1] += 1
     slots = np.cumsum(slots)

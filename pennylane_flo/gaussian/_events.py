@@ -1,0 +1,144 @@
+"""The random steps: Pauli channels and mid-circuit measurements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pennylane_flo.gaussian._steps import Ensemble, Inexact, Step, antisymmetric
+
+MAX_BRANCHES = 4096
+MAX_BRANCH_ENTRIES = 2**27
+
+_IMPOSSIBLE = 1e-15
+"""An outcome this unlikely is rounding error, and gets no branch."""
+
+_RAREST_POSTSELECTION = 1e-7
+"""The state after an outcome of probability ``p`` is good to about ``1e-16 / p``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channel(Step):
+    """With probability ``values[batch, k]``, a Pauli word that multiplies modes by ``signs[k]``.
+
+    ``signs`` covers the wires' modes. The first word is the identity.
+    """
+
+    signs: np.ndarray
+
+    @property
+    def random(self) -> bool:
+        return True
+
+    def _signs(self, states: Ensemble) -> np.ndarray:
+        signs = np.ones((len(self.signs), states.covariances.shape[1]))
+        signs[:, : self.signs.shape[1]] = self.signs
+        return signs
+
+    def advance(self, states: Ensemble) -> Ensemble:
+        signs = self._signs(states)
+        states.covariances *= (signs.T * self.values[:, None]) @ signs
+        return states
+
+    def draw(self, states: Ensemble, rng: np.random.Generator) -> Ensemble:
+        words = (rng.random((len(states), 1)) >= self.values.cumsum(axis=1)[:, :-1]).sum(axis=1)
+        if (hit := words.nonzero()[0]).size:
+            signs = self._signs(states)[words[hit]]
+            states.covariances[hit] *= signs[:, :, None] * signs[:, None, :]
+        return states
+
+    def retreat(self, before: Ensemble, bar: Ensemble) -> tuple[Ensemble, np.ndarray]:
+        signs = self._signs(before)
+        gradient = ((signs @ (before.covariances * bar.covariances)) * signs).sum(axis=2)
+        return self.advance(bar), self._unbroadcast(gradient)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement(Step):
+    """A measurement of Z on ``wire``, which adds a column to the outcomes. It has no ``values``.
+
+    Attributes:
+        postselect: The only outcome to keep, if any.
+        name: How errors call it.
+        complete: Refuse an impossible outcome, whose branch a derivative would need.
+    """
+
+    wire: int
+    postselect: int | None
+    name: str
+    complete: bool = False
+
+    @property
+    def random(self) -> bool:
+        return True
+
+    def advance(self, states: Ensemble) -> Ensemble:
+        return self._collapse(states, *self._branches(states))
+
+    def draw(self, states: Ensemble, rng: np.random.Generator) -> Ensemble:
+        bits = (rng.random(len(states)) >= self._chances(states)[:, 0]).astype(np.int64)
+        kept = np.arange(len(states))
+        if self.postselect is not None:
+            kept = kept[bits == self.postselect]
+        return self._collapse(states, kept, bits[kept])
+
+    def retreat(self, before: Ensemble, bar: Ensemble) -> tuple[Ensemble, np.ndarray]:
+        a, b = 2 * self.wire, 2 * self.wire + 1
+        parents, bits = self._branches(before)
+        chances, signs = self._chances(before)[parents, bits], 1.0 - 2.0 * bits
+        gain = (signs / (2 * chances))[:, None]
+        u, v = before.covariances[parents, :, a], before.covariances[parents, :, b]
+
+        child = bar.covariances
+        child[:, a : b + 1] = child[:, :, a : b + 1] = 0.0
+        on_u, on_v = np.einsum("bij,bj->bi", child, u), np.einsum("bij,bj->bi", child, v)
+        child[:, :, a], child[:, :, b] = -2 * gain * on_v, 2 * gain * on_u
+        child[:, a, b] = bar.weights * before.weights[parents] * signs / 2
+        child[:, a, b] -= 2 * (gain**2 * v * on_u).sum(axis=1)
+
+        covariances = np.zeros_like(before.covariances)
+        np.add.at(covariances, parents, antisymmetric(child))
+        weights = np.bincount(parents, bar.weights * chances, len(before))
+        return Ensemble(covariances, weights, before.outcomes), np.zeros(self.values.shape)
+
+    def _chances(self, states: Ensemble) -> np.ndarray:
+        z = states.covariances[:, 2 * self.wire, 2 * self.wire + 1]
+        return np.stack([1 + z, 1 - z], axis=1).clip(0, 2) / 2
+
+    def _branches(self, states: Ensemble) -> tuple[np.ndarray, np.ndarray]:
+        """The parent and the outcome of every branch after this measurement."""
+        chances = self._chances(states)
+        possible = chances > _IMPOSSIBLE
+        if self.complete and not possible.all():
+            raise Inexact(
+                f"{self.name} has an impossible outcome, where the derivative by the covariance "
+                "of a GaussianState is not supported. Use default.mixed."
+            )
+        if self.postselect is not None:
+            possible[:, 1 - self.postselect] = False
+            chance = np.average(chances[:, self.postselect], weights=states.weights)
+            if chance < _RAREST_POSTSELECTION:
+                raise Inexact(
+                    f"{self.name} postselects an outcome of probability {chance:.1e}; below "
+                    f"{_RAREST_POSTSELECTION:g} that is not supported. Postselect the other one."
+                )
+        limit = min(MAX_BRANCHES, MAX_BRANCH_ENTRIES // states.covariances[0].size)
+        if possible.sum() > max(limit, 1):
+            raise Inexact(
+                f"{self.name} makes more than {limit} branches, the most supported without shots "
+                "at this width. Set shots with qp.set_shots."
+            )
+        parents, bits = possible.nonzero()
+        return parents, bits
+
+    def _collapse(self, states: Ensemble, parents: np.ndarray, bits: np.ndarray) -> Ensemble:
+        a, b = 2 * self.wire, 2 * self.wire + 1
+        chances, signs = self._chances(states)[parents, bits], 1.0 - 2.0 * bits
+        states = states[parents]
+        covariances = states.covariances
+        u, v = covariances[:, :, a] * (signs / (2 * chances))[:, None], covariances[:, :, b]
+        covariances += np.stack([v, -u], axis=2) @ np.stack([u, v], axis=1)
+        covariances.clip(-1, 1, out=covariances)
+        covariances[:, a : b + 1] = covariances[:, :, a : b + 1] = 0.0
+        covariances[:, a, b], covariances[:, b, a] = signs, -signs
+        outcomes = np.column_stack([states.outcomes, bits])
+        return Ensemble(covariances, states.weights * chances, outcomes)

@@ -1,0 +1,147 @@
+"""The steps that are Gaussian unitaries. Each is a Majorana matrix on the modes from ``start``."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy.linalg
+
+from pennylane_flo.gaussian._rotations import Plan, rotate, trigonometry, unrotate
+from pennylane_flo.gaussian._steps import Ensemble, Step
+
+
+@dataclass(frozen=True, eq=False)
+class Unitary(Step):
+    """A step with a Majorana matrix ``O``, or with ``O^T`` if ``inverted``."""
+
+    start: int
+    inverted: bool = field(default=False, kw_only=True)
+
+    def inverse(self) -> Self:
+        """The adjoint step."""
+        return replace(self, inverted=not self.inverted)
+
+    def multiply(self, rows: np.ndarray, transpose: bool = False) -> None:
+        """Replace ``rows[batch, row, mode]`` by ``rows @ O``, or by ``rows @ O^T``."""
+        self._multiply(rows, transpose != self.inverted)
+
+    def undo(
+        self,
+        rows: np.ndarray,
+        bar: np.ndarray,
+        transpose: bool = False,
+        origin: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Undo :meth:`multiply` on ``rows`` and their cotangent; return that of ``values``.
+
+        ``origin`` says that the rows began as these unit vectors, and are not needed again.
+        """
+        return self._undo(rows, bar, transpose != self.inverted, origin)
+
+    def advance(self, states: Ensemble) -> Ensemble:
+        self.multiply(states.covariances.swapaxes(1, 2), transpose=True)
+        self.multiply(states.covariances, transpose=True)
+        return states
+
+    def retreat(self, before: Ensemble, bar: Ensemble) -> tuple[Ensemble, np.ndarray]:
+        after = self.advance(before).covariances
+        one_side = self.undo(after, bar.covariances, transpose=True)
+        self.multiply(bar.covariances.swapaxes(1, 2))
+        return bar, 2 * one_side
+
+    def _multiply(self, rows: np.ndarray, transpose: bool) -> None:
+        raise NotImplementedError
+
+    def _undo(
+        self, rows: np.ndarray, bar: np.ndarray, transpose: bool, origin: np.ndarray | None
+    ) -> np.ndarray:
+        self._multiply(rows, not transpose)
+        gradient = self._gradient(rows, bar, transpose)
+        self._multiply(bar, not transpose)
+        return gradient
+
+    def _gradient(self, rows: np.ndarray, bar: np.ndarray, transpose: bool) -> np.ndarray:
+        """The cotangent of ``values``, from the rows before the step and their cotangent after."""
+        return np.zeros(self.values.shape)
+
+    def _flip_tail(self, rows: np.ndarray, stop: int, odd: np.ndarray) -> None:
+        """A gate that changes parity negates the Z strings that cross it, but not the border."""
+        if odd.any():
+            rows[:, :, stop : rows.shape[2] // 2 * 2] *= np.where(odd, -1.0, 1.0)[:, None, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Rotations(Unitary):
+    """A run of Givens rotations; ``values`` are the angles that the plan refers to."""
+
+    plan: Plan
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        return trigonometry(self.plan, self.values)
+
+    def _multiply(self, rows: np.ndarray, transpose: bool) -> None:
+        rotate(rows, self.plan, self._table, self.start, transpose)
+
+    def _undo(
+        self, rows: np.ndarray, bar: np.ndarray, transpose: bool, origin: np.ndarray | None
+    ) -> np.ndarray:
+        return unrotate(rows, bar, self.plan, self._table, self.start, transpose, origin)
+
+
+@dataclass(frozen=True, eq=False)
+class Permutation(Unitary):
+    """``values[:, i] = ±(m + 1)`` means ``O[i, m] = ±1``; ``odd`` marks determinant -1."""
+
+    odd: np.ndarray
+
+    def _multiply(self, rows: np.ndarray, transpose: bool) -> None:
+        columns, signs = np.abs(self.values) - 1, np.sign(self.values)
+        if not transpose:
+            columns = np.argsort(columns, axis=1)
+            signs = np.take_along_axis(signs, columns, axis=1)
+        stop = self.start + columns.shape[1]
+        part = rows[:, :, self.start : stop]
+        if (columns == np.arange(columns.shape[1])).all():
+            part *= signs[:, None]
+        else:
+            np.multiply(np.take_along_axis(part, columns[:, None], 2), signs[:, None], out=part)
+        self._flip_tail(rows, stop, self.odd)
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Unitary):
+    """Dense orthogonal matrices; ``odd`` marks those of determinant -1."""
+
+    odd: np.ndarray
+
+    @cached_property
+    def _matrices(self) -> np.ndarray:
+        return self.values
+
+    @property
+    def _span(self) -> slice:
+        return slice(self.start, self.start + self.values.shape[1])
+
+    def _multiply(self, rows: np.ndarray, transpose: bool) -> None:
+        matrices = self._matrices.swapaxes(1, 2) if transpose else self._matrices
+        rows[:, :, self._span] = rows[:, :, self._span] @ matrices
+        self._flip_tail(rows, self._span.stop, self.odd)
+
+    def _gradient(self, rows: np.ndarray, bar: np.ndarray, transpose: bool) -> np.ndarray:
+        left, right = (bar, rows) if transpose else (rows, bar)
+        return self._unbroadcast(left[:, :, self._span].swapaxes(1, 2) @ right[:, :, self._span])
+
+
+@dataclass(frozen=True, eq=False)
+class Evolution(Block):
+    """The exponentials of the antisymmetric ``values``."""
+
+    @cached_property
+    def _matrices(self) -> np.ndarray:
+        return scipy.linalg.expm(self.values)
+
+    def _gradient(self, rows: np.ndarray, bar: np.ndarray, transpose: bool) -> np.ndarray:
+        pairs = zip(self.values, super()._gradient(rows, bar, transpose), strict=True)
+        return np.stack([scipy.linalg.expm_frechet(a.T, e, compute_expm=False) for a, e in pairs])
