@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from pennylane_flo._estimate import Estimate
 from pennylane_flo.sampler import (
     active_angles,
+    exact_frame_potential,
+    frame_potential,
     passive_angles,
     sample_active,
     sample_clifford,
@@ -36,6 +38,8 @@ __all__ = [
     "HaarPassiveFLO",
     "active_angles",
     "benchmarking",
+    "exact_frame_potential",
+    "frame_potential",
     "passive_angles",
     "sample_active",
     "sample_clifford",

@@ -1,6 +1,7 @@
 """Layouts, random draws and matrix decompositions, in NumPy alone."""
 
 from pennylane_flo.sampler._angles import active_angles, passive_angles
+from pennylane_flo.sampler._designs import exact_frame_potential, frame_potential
 from pennylane_flo.sampler._draws import (
     sample_active,
     sample_clifford,
@@ -10,6 +11,8 @@ from pennylane_flo.sampler._draws import (
 
 __all__ = [
     "active_angles",
+    "exact_frame_potential",
+    "frame_potential",
     "passive_angles",
     "sample_active",
     "sample_clifford",

@@ -42,11 +42,11 @@ def active_angles(O: Any, *, layout: str = "brickwall") -> np.ndarray:
     by_rows = _sides(2 * n, layout)
     positions = _swept_positions(by_rows)
     gates, diagonals = _eliminated(O, by_rows)
-    if (diagonals < 0).any():
+    if (diagonals.real < 0).any():
         raise ValueError(
             "O must have determinant +1; got -1. GaussianUnitary takes both determinants."
         )
-    angles = np.arctan2(gates[..., 1], gates[..., 0])
+    angles = np.arctan2(gates[..., 1].real, gates[..., 0].real)
     if layout == "paired":
         positions, angles = _in_blocks(by_rows, positions, angles)
     angles = angles[:, _order(positions, active_positions(n, layout))]
@@ -54,7 +54,7 @@ def active_angles(O: Any, *, layout: str = "brickwall") -> np.ndarray:
 
 
 def passive_angles(u: Any, *, layout: str = "brickwall") -> np.ndarray:
-    """Find the angles at which :class:`~pennylane_flo.HaarPassiveFLO` has one-particle matrix ``u``.
+    """Find the angles at which :class:`~pennylane_flo.HaarPassiveFLO` acts on a particle as ``u``.
 
     That is, ``u[p, q] = <1_p|U|1_q> / <0|U|0>``. It takes O(n³) time, and is as accurate on
     degenerate matrices as on generic ones.
@@ -115,14 +115,16 @@ def _eliminated(matrices: np.ndarray, by_rows: np.ndarray) -> tuple[np.ndarray, 
     """The gates and the remaining diagonal of each matrix, with the batch axes flattened."""
     d = len(by_rows)
     matrices = matrices.reshape(-1, d, d)
-    gates = np.empty((len(matrices), d * (d - 1) // 2, 2), dtype=matrices.dtype)
-    diagonals = np.empty((len(matrices), d), dtype=matrices.dtype)
+    parts = [matrices.real, matrices.imag] if np.iscomplexobj(matrices) else [matrices]
+    gates = np.empty((len(matrices), d * (d - 1) // 2, 2), dtype=complex)
+    diagonals = np.empty((len(matrices), d), dtype=complex)
     # Rows a power of two apart would compete for the same cache lines.
-    work = np.empty((d, d | 8), dtype=matrices.dtype)
-    for index, matrix in enumerate(matrices):
-        work[:, :d] = matrix + 0.0  # No negative zeros, which would choose between -π and π.
+    work = np.empty((d, len(parts), d | 8))
+    for index in range(len(matrices)):
+        for number, part in enumerate(parts):
+            work[:, number, :d] = part[index]
         eliminate(work, by_rows, gates[index])
-        diagonals[index] = work.diagonal()
+        diagonals[index] = np.array([1, 1j])[: len(parts)] @ work.diagonal(axis1=0, axis2=2)
     return gates, diagonals
 
 

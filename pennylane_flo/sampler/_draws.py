@@ -6,14 +6,13 @@ many single draws from one generator, however the work is cut up.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from pennylane_flo._checks import check_choice, checked_integer, checked_width
 from pennylane_flo._limits import check_entries
-from pennylane_flo.gaussian._compiled import spread
 from pennylane_flo.sampler._layouts import (
     ACTIVE_LAYOUTS,
     PASSIVE_LAYOUTS,
@@ -24,11 +23,8 @@ from pennylane_flo.sampler._permutations import determinant
 
 Size = int | Sequence[int] | None
 
-_CHUNK = 2**20
-"""Angles whose random numbers are held at once."""
-
-_TILE = 2**14
-"""Angles that are worked on at once, in cache."""
+_CHUNK = 2**15
+"""Angles that are worked on at once, in cache. It has no effect on the draws."""
 
 
 def sample_active(
@@ -56,7 +52,8 @@ def sample_active(
     n = checked_width(n)
     check_choice(layout, "layout", ACTIVE_LAYOUTS)
     rng, angles = _generator(seed), _empty(size, n * (2 * n - 1))
-    _fill(angles, active_gaps(n, layout), lambda gaps: rng.random((gaps.size, 2)), _sine_power)
+    for out, gaps in _chunks(angles, active_gaps(n, layout)):
+        out[:] = _sine_power(*rng.random((gaps.size, 2)).T, gaps)
     return angles
 
 
@@ -85,9 +82,12 @@ def sample_passive(
     n = checked_width(n)
     check_choice(layout, "layout", PASSIVE_LAYOUTS)
     rng, angles = _generator(seed), _empty(size, n * n)
-    gaps = np.zeros(n * n, dtype=np.int16)  # A phase has no gap.
-    gaps[1 : n * (n - 1) : 2] = passive_gaps(n, layout)
-    _fill(angles, gaps, lambda gaps: rng.random(gaps.size), _phase_or_excitation)
+    gaps_or_zero = np.zeros(n * n, dtype=np.int16)  # A phase has no gap.
+    gaps_or_zero[1 : n * (n - 1) : 2] = passive_gaps(n, layout)
+    for out, gaps in _chunks(angles, gaps_or_zero):
+        uniform = rng.random(gaps.size)
+        excitations = 2 * np.arcsin(uniform ** (0.5 / np.maximum(gaps, 1)))
+        out[:] = np.where(gaps == 0, 2 * np.pi * uniform, excitations)
     return angles
 
 
@@ -117,7 +117,10 @@ def sample_clifford_angles(
     n = checked_width(n)
     check_choice(layout, "layout", ACTIVE_LAYOUTS)
     rng, angles = _generator(seed), _empty(size, n * (2 * n - 1))
-    _fill(angles, active_gaps(n, layout), lambda gaps: rng.integers(_faces(gaps)), _quarter_turns)
+    for out, gaps in _chunks(angles, active_gaps(n, layout)):
+        # A die with ``gap`` faces each for π/2 and 3π/2, and one each for 0 and π.
+        face = rng.integers(2 * gaps.astype(np.int64) + 2)
+        out[:] = np.pi / 2 * (2 * (face % 2) + (face // 2 < gaps))
     return angles
 
 
@@ -144,7 +147,7 @@ def sample_clifford(
     n = checked_width(n)
     rng, permutations = _generator(seed), _empty(size, 2 * n, np.int64)
     rows = permutations.reshape(-1, 2 * n)
-    step = _CHUNK // (4 * n)
+    step = max(1, _CHUNK // n)
     for start in range(0, len(rows), step):
         part = rows[start : start + step]
         tickets = rng.permuted(np.tile(np.arange(4 * n), (len(part), 1)), axis=1)
@@ -152,30 +155,16 @@ def sample_clifford(
     return permutations
 
 
-def _sine_power(uniform: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _sine_power(u: np.ndarray, v: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Angles of density ``sin^(gap - 1)`` on [0, π], or uniform on [0, 2π) where the gap is 1.
 
     ``cot θ`` is a Student variable over ``sqrt(gap)``, which Bailey's polar method (Math. Comp. 62,
-    779) makes from two uniform numbers with no rejection.
+    779) makes from uniform ``u`` and ``v`` with no rejection.
     """
-    radius = np.sqrt(np.expm1(np.log(1 - uniform[:, 0]) * (-2 / gaps)))
-    angles = np.pi / 2 - np.arctan(radius * np.cos(np.pi * uniform[:, 1]))
-    return np.where(gaps == 1, 2 * np.pi * uniform[:, 1], angles)
-
-
-def _phase_or_excitation(uniform: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """Uniform phases where the gap is 0; elsewhere ``sin(θ/2)^(2 gap)`` is uniform."""
-    excitations = 2 * np.arcsin(uniform ** (0.5 / np.maximum(gaps, 1)))
-    return np.where(gaps == 0, 2 * np.pi * uniform, excitations)
-
-
-def _faces(gaps: np.ndarray) -> np.ndarray:
-    """The faces of each gate's die: ``gap`` each for π/2 and 3π/2, and one each for 0 and π."""
-    return 2 * gaps.astype(np.int64) + 2
-
-
-def _quarter_turns(face: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    return np.pi / 2 * (2 * (face % 2) + (face // 2 < gaps))
+    radius = np.sqrt(np.expm1(np.log(1 - u) * (-2 / gaps)))
+    square = np.tan(np.pi / 2 * v) ** 2  # NumPy vectorises tan, and not cos.
+    angles = np.arctan2(1 + square, radius * (1 - square))  # cot θ = radius cos(π v)
+    return np.where(gaps == 1, 2 * np.pi * v, angles)
 
 
 def _active_clifford(tickets: np.ndarray) -> np.ndarray:
@@ -219,28 +208,12 @@ def _empty(size: Any, length: int, dtype: type = float) -> np.ndarray:
     return np.empty((*shape, length), dtype=dtype)
 
 
-def _fill(
-    angles: np.ndarray,
-    gaps: np.ndarray,
-    draw: Callable[[np.ndarray], np.ndarray],
-    convert: Callable[[np.ndarray, np.ndarray], np.ndarray],
-) -> None:
-    """Set ``angles`` to ``convert(draw(gaps), gaps)`` for each circuit, a chunk at a time."""
+def _chunks(angles: np.ndarray, gaps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Consecutive flat views of ``angles``, each with the gaps of its gates."""
     flat = angles.reshape(-1)
-    gaps = np.tile(gaps, min(flat.size, _CHUNK) // gaps.size) if gaps.size < _CHUNK else gaps
-
-    def fill_chunk(out: np.ndarray, gaps: np.ndarray) -> None:
-        numbers = draw(gaps)
-
-        def convert_tiles(first: int, last: int) -> None:
-            for start in range(first * _TILE, last * _TILE, _TILE):
-                tile = slice(start, start + _TILE)
-                out[tile] = convert(numbers[tile], gaps[tile])
-
-        spread(convert_tiles, -(-out.size // _TILE), 40 * out.size)
-
-    start = 0
-    while start < flat.size:
-        part = gaps[start % gaps.size :][: min(_CHUNK, flat.size - start)]
-        fill_chunk(flat[start : start + part.size], part)
-        start += part.size
+    gaps = np.tile(gaps, max(1, min(flat.size, _CHUNK) // gaps.size))
+    for first in range(0, flat.size, gaps.size):
+        circuits = flat[first : first + gaps.size]
+        for start in range(0, circuits.size, _CHUNK):
+            out = circuits[start : start + _CHUNK]
+            yield out, gaps[start : start + out.size]

@@ -22,15 +22,11 @@ class ArrayTemplate(Operation):
 
     num_params = 1
     grad_method = None  # Otherwise parameter-shift would shift the whole array as one number.
-    resource_keys: ClassVar[set[str]] = {"num_wires"}
+    # Given "num_wires" alone, PennyLane would call decomposition rules without the layout.
+    resource_keys: ClassVar[set[str]] = {"num_wires", "batched"}
 
     _argument: ClassVar[str]
     """The constructor's name for the array."""
-
-    def __init__(self, array: TensorLike, wires: WiresLike, **hyperparameters: Any) -> None:
-        self._hyperparameters = hyperparameters
-        wires = self._checked_wires(wires)
-        super().__init__(self._checked(array, len(wires)), wires=wires)
 
     @staticmethod
     def shape(n: int) -> tuple[int, ...]:
@@ -68,15 +64,14 @@ class ArrayTemplate(Operation):
             self._check_values(values, name)
         if not is_tensor(array):
             return np.array(values, order="C")
-        dtype = qp.math.get_dtype_name(array)
-        if "complex" in dtype:
+        if "complex" in qp.math.get_dtype_name(array):
             array = qp.math.real(array)
         # A product is a copy in every framework, and turns integers into floats.
         return array * 1.0
 
     @property
     def resource_params(self) -> dict[str, Any]:
-        return {"num_wires": len(self.wires)}
+        return {"num_wires": len(self.wires), "batched": self.batch_size is not None}
 
     @property
     def hash(self) -> int:
@@ -87,6 +82,12 @@ class ArrayTemplate(Operation):
         if values is not None:
             content = (values.shape, values.dtype.str, hashlib.sha256(values.tobytes()).digest())
         return hash((self.name, self.wires, tuple(self.hyperparameters.items()), content))
+
+    def pow(self, z: float) -> list[Operator]:
+        """Copies of the operation, or of its adjoint, for an integer ``z``."""
+        if isinstance(z, int) and z < 0:
+            return [qp.adjoint(copy.copy(self)) for _ in range(-z)]
+        return super().pow(z)
 
     def label(
         self, decimals: int | None = None, base_label: str | None = None, cache: dict | None = None
@@ -117,7 +118,7 @@ def _rebind(op: ArrayTemplate, params: Sequence[TensorLike]) -> ArrayTemplate:
     (array,) = params
     values = concrete(array) if hasattr(array, "shape") else None
     # assert_valid binds zeros to every operation. Where they are no value, use refuses them.
-    blank = values is not None and values.shape == op.shape(len(op.wires)) and not values.any()
+    blank = values is not None and values.shape == op.data[0].shape and not values.any()
     new = copy.copy(op)
     new.data = (array * 1.0 if blank else op._checked(array, len(op.wires)),)
     new._check_batching()

@@ -1,6 +1,7 @@
 """The Clifford FLO template."""
 
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pennylane as qp
@@ -42,7 +43,6 @@ class CliffordFLO(ArrayTemplate):
     """
 
     ndim_params = (1,)
-    resource_keys: ClassVar[set[str]] = {"num_wires", "batched"}
     _argument = "permutation"
 
     def __init__(
@@ -56,11 +56,13 @@ class CliffordFLO(ArrayTemplate):
     ) -> None:
         check_choice(layout, "CliffordFLO: layout", CLIFFORD_LAYOUTS)
         wires = self._checked_wires(wires)
+        self._hyperparameters = {"passive": bool(passive), "layout": layout}
         if permutation is None:
             permutation = sample_clifford(len(wires), passive=passive, seed=seed)
         else:
             refuse_seed("CliffordFLO", "a permutation", seed)
-        super().__init__(permutation, wires, passive=bool(passive), layout=layout)
+            permutation = self._checked(permutation, len(wires))
+        super().__init__(permutation, wires=wires)
 
     @staticmethod
     def shape(n: int) -> tuple[int, ...]:
@@ -76,9 +78,16 @@ class CliffordFLO(ArrayTemplate):
         values = concrete(array)
         return array if values is None else values.astype(np.int64)
 
-    @property
-    def resource_params(self) -> dict[str, Any]:
-        return {"num_wires": len(self.wires), "batched": self.batch_size is not None}
+    def _flatten(self) -> tuple[tuple, Any]:
+        # Autograd and JAX refuse to differentiate a pytree that has an integer leaf anywhere.
+        (leaf,), metadata = super()._flatten()
+        return (leaf.astype(float) if type(leaf) is np.ndarray else leaf,), metadata
+
+    @classmethod
+    def _unflatten(cls, data: Sequence[Any], metadata: Any) -> ArrayTemplate:
+        (leaf,) = data
+        whole = type(leaf) is np.ndarray and (leaf == leaf.round()).all()
+        return super()._unflatten([leaf.astype(np.int64) if whole else leaf], metadata)
 
     @staticmethod
     def compute_decomposition(

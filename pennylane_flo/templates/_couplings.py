@@ -59,16 +59,13 @@ def paired_steps(angles: TensorLike, n: int) -> Iterator[Step]:
     if values is None or n == 1:
         yield from plain
         return
-    regular = np.ones(n * (n - 1) // 2, dtype=bool)
+    blocks = np.arange(n * (n - 1) // 2)
+    regular = np.ones(blocks.size, dtype=bool)
     if is_differentiated(angles) or qp.math.requires_grad(angles):
-        for w, x, y, z in _sectors(_blocks(values, n, np.flatnonzero(regular))):
+        for w, x, y, z in _sectors(values, blocks):
             distance = np.minimum(np.hypot(w, z), np.hypot(x, y))
             regular &= np.atleast_2d(distance).min(axis=0) > _SINGULAR
-    else:
-        angles = values.astype(float)
-    turned = zip(
-        *map(per_gate, _turnover(_blocks(angles, n, np.flatnonzero(regular)))), strict=True
-    )
+    turned = zip(*map(per_gate, _turnover(angles, blocks[regular])), strict=True)
     for block, is_regular in enumerate(regular):
         steps = plain[4 * block : 4 * block + 4]
         if is_regular:
@@ -79,13 +76,9 @@ def paired_steps(angles: TensorLike, n: int) -> Iterator[Step]:
     yield from plain[-n:]
 
 
-def _blocks(angles: TensorLike, n: int, chosen: np.ndarray) -> list[TensorLike]:
-    return [angles[..., 4 * chosen + gate] for gate in range(4)]
-
-
-def _sectors(block: list[TensorLike]) -> Iterator[tuple[TensorLike, ...]]:
-    """The block on even, then odd, parity: ``RX RZ RX = w - i (x X + y Y + z Z)``."""
-    first, left, right, last = block
+def _sectors(angles: TensorLike, blocks: np.ndarray) -> Iterator[tuple[TensorLike, ...]]:
+    """The blocks on even, then odd, parity: ``RX RZ RX = w - i (x X + y Y + z Z)``."""
+    first, left, right, last = (angles[..., 4 * blocks + gate] for gate in range(4))
     cos, sin = qp.math.cos, qp.math.sin
     total, change = (last + first) / 2, (last - first) / 2
     for middle in ((left + right) / 2, (left - right) / 2):
@@ -93,10 +86,10 @@ def _sectors(block: list[TensorLike]) -> Iterator[tuple[TensorLike, ...]]:
         yield c * cos(total), c * sin(total), -s * sin(change), s * cos(change)
 
 
-def _turnover(block: list[TensorLike]) -> list[TensorLike]:
+def _turnover(angles: TensorLike, blocks: np.ndarray) -> list[TensorLike]:
     """The angles of Z, Z, XX, YY, Z, Z that equal XX, Z, Z, XX: Euler angles in each sector."""
     sectors = []
-    for w, x, y, z in _sectors(block):
+    for w, x, y, z in _sectors(angles, blocks):
         total, change = qp.math.arctan2(z, w), qp.math.arctan2(y, x)
         tilt = 2 * qp.math.arctan2(qp.math.sqrt(x * x + y * y), qp.math.sqrt(w * w + z * z))
         sectors.append((total - change, tilt, total + change))
@@ -114,9 +107,9 @@ def entangled(steps: list[Step], wires: list, entangler: str) -> list[Operator]:
     # X on the control and Z on the target between CNOTs. Odd wires are always the targets, so
     # Hadamards at their two ends turn every CNOT into a CZ.
     gate = getattr(qp, entangler)
-    coupled = sorted({step.q + i for step in steps if isinstance(step, Coupling) for i in (0, 1)})
+    coupled = {step.q + i for step in steps if isinstance(step, Coupling) for i in (0, 1)}
     flipped = {q for q in coupled if entangler == "CZ" and q % 2}
-    gates = [qp.RX(np.pi / 2, [wires[q]]) for q in coupled]
+    gates = [qp.RX(np.pi / 2, [wires[q]]) for q in sorted(coupled)]
     gates += [qp.Hadamard([wires[q]]) for q in sorted(flipped)]
     for step in _merged(steps):
         if isinstance(step, Phase):
@@ -132,7 +125,7 @@ def entangled(steps: list[Step], wires: list, entangler: str) -> list[Operator]:
             gates.append((qp.RX if flipped else qp.RZ)(step.yy, [target]))
         gates.append(gate([control, target]))
     gates += [qp.Hadamard([wires[q]]) for q in sorted(flipped)]
-    return gates + [qp.RX(-np.pi / 2, [wires[q]]) for q in coupled]
+    return gates + [qp.RX(-np.pi / 2, [wires[q]]) for q in sorted(coupled)]
 
 
 def _with_ising(steps: list[Step], wires: list) -> list[Operator]:

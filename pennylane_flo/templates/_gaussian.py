@@ -49,7 +49,8 @@ class GaussianUnitary(_MatrixTemplate):
     _argument = "O"
 
     def __init__(self, O: TensorLike, wires: WiresLike) -> None:
-        super().__init__(O, wires)
+        wires = self._checked_wires(wires)
+        super().__init__(self._checked(O, len(wires)), wires=wires)
 
     def _check_values(self, values: np.ndarray, name: str) -> None:
         nearest_orthogonal(values, name)
@@ -93,11 +94,12 @@ class GaussianState(_MatrixTemplate):
         array([0.8, 0.2])
     """
 
-    resource_keys: ClassVar[set[str]] = {"num_wires", "mixed"}
+    resource_keys: ClassVar[set[str]] = {"num_wires", "batched", "mixed"}
     _argument = "covariance"
 
     def __init__(self, covariance: TensorLike, wires: WiresLike) -> None:
-        super().__init__(covariance, wires)
+        wires = self._checked_wires(wires)
+        super().__init__(self._checked(covariance, len(wires)), wires=wires)
 
     def _check_values(self, values: np.ndarray, name: str) -> None:
         checked_covariance(values, name)
@@ -106,22 +108,38 @@ class GaussianState(_MatrixTemplate):
     def resource_params(self) -> dict[str, Any]:
         values = concrete(self.data[0])
         mixed = values is None or _is_mixed(checked_covariance(values))
-        return {"num_wires": len(self.wires), "mixed": mixed}
+        return {**super().resource_params, "mixed": mixed}
 
     @staticmethod
     def compute_decomposition(covariance: TensorLike, wires: WiresLike) -> list[Operator]:
         """A mixture of bit strings, if the state is mixed, then a ``GaussianUnitary``."""
-        values = _constant(covariance, "GaussianState", "covariance")
-        values = checked_covariance(values, "GaussianState: covariance")
-        O, z = np.empty_like(values), np.empty((*values.shape[:-2], len(wires)))
-        for index in np.ndindex(values.shape[:-2]):
-            O[index], z[index] = normal_form(values[index])
-        gates = []
-        if _is_mixed(values):
-            # This is a BitFlip of probability (1 - z) / 2, but unlike a channel it takes a batch.
-            for wire, angle in zip(wires, per_gate(np.arccos(np.minimum(z, 1))), strict=True):
-                gates += [qp.RX(angle, [wire]), qp.PhaseFlip(0.5, [wire])]
-        return [*gates, GaussianUnitary(O, wires)]
+        return _state_gates(covariance, wires, _Dephasing)
+
+
+class _Dephasing(qp.PhaseFlip):
+    """A ``PhaseFlip`` that tells whose it is, when a device without channels refuses it."""
+
+    name = "PhaseFlip"
+
+    def __repr__(self) -> str:
+        return (
+            f"PhaseFlip(wires={self.wires.tolist()}), part of a mixed GaussianState, which needs a "
+            'device with channels such as "flo.matchgate" or "default.mixed",'
+        )
+
+
+def _state_gates(covariance: TensorLike, wires: WiresLike, dephasing: type) -> list[Operator]:
+    values = _constant(covariance, "GaussianState", "covariance")
+    values = checked_covariance(values, "GaussianState: covariance")
+    O, z = np.empty_like(values), np.empty((*values.shape[:-2], len(wires)))
+    for index in np.ndindex(values.shape[:-2]):
+        O[index], z[index] = normal_form(values[index])
+    gates = []
+    if _is_mixed(values):
+        # This is a BitFlip of probability (1 - z) / 2, but unlike a channel it takes a batch.
+        for wire, angle in zip(wires, per_gate(np.arccos(np.minimum(z, 1))), strict=True):
+            gates += [qp.RX(angle, [wire]), dephasing(0.5, [wire])]
+    return [*gates, GaussianUnitary(O, wires)]
 
 
 def reflection_and_angles(O: TensorLike) -> tuple[np.ndarray, np.ndarray]:
@@ -155,14 +173,14 @@ def _is_mixed(covariance: np.ndarray) -> bool:
     return bool((np.square(covariance).sum(axis=-1) < 1 - 10 * EXACT).any())
 
 
-def _unitary_resources(num_wires: int) -> dict[Any, int]:
-    occasional = [qp.PauliX, qp.RX, qp.GlobalPhase, qp.Identity]
+def _unitary_resources(num_wires: int, batched: bool) -> dict[Any, int]:
+    occasional = [qp.PauliX, qp.Identity, *([qp.RX, qp.GlobalPhase] if batched else [])]
     return {**givens_resources(num_wires), **dict.fromkeys(occasional, 1)}
 
 
-def _state_resources(num_wires: int, mixed: bool) -> dict[Any, int]:
+def _state_resources(num_wires: int, batched: bool, mixed: bool) -> dict[Any, int]:
     mixture = {qp.RX: num_wires, qp.PhaseFlip: num_wires} if mixed else {}
-    return {**mixture, qp.resource_rep(GaussianUnitary, num_wires=num_wires): 1}
+    return {**mixture, qp.resource_rep(GaussianUnitary, num_wires=num_wires, batched=batched): 1}
 
 
 @qp.register_resources(_unitary_resources, exact=False)
@@ -172,7 +190,7 @@ def _unitary_rule(O: TensorLike, wires: WiresLike) -> None:
 
 @qp.register_resources(_state_resources)
 def _state_rule(covariance: TensorLike, wires: WiresLike) -> None:
-    GaussianState.compute_decomposition(covariance, wires)
+    _state_gates(covariance, wires, qp.PhaseFlip)
 
 
 qp.add_decomps(GaussianUnitary, _unitary_rule)

@@ -42,7 +42,9 @@ class _HaarTemplate(ArrayTemplate):
             angles = cls._sample(len(wires), layout=layout, seed=seed)
         else:
             refuse_seed(cls.__name__, "angles", seed)
-        super().__init__(angles, wires, layout=layout)
+            angles = self._checked(angles, len(wires))
+        self._hyperparameters = {"layout": layout}
+        super().__init__(angles, wires=wires)
 
 
 class HaarActiveFLO(_HaarTemplate):
@@ -141,12 +143,16 @@ def givens_resources(num_wires: int) -> dict[type, int]:
     return {qp.RZ: num_wires**2, qp.IsingXX: num_wires * (num_wires - 1)}
 
 
-def _passive_resources(num_wires: int) -> dict[type, int]:
+def _active_resources(num_wires: int, batched: bool) -> dict[type, int]:
+    return givens_resources(num_wires)
+
+
+def _passive_resources(num_wires: int, batched: bool) -> dict[type, int]:
     pairs = num_wires * (num_wires - 1) // 2
     return {qp.RZ: pairs + num_wires, qp.SingleExcitation: pairs}
 
 
-@qp.register_resources(givens_resources)
+@qp.register_resources(_active_resources)
 def _active_rule(angles: TensorLike, wires: WiresLike, layout: str) -> None:
     HaarActiveFLO.compute_decomposition(angles, wires, layout)
 
