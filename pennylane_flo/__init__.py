@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
+from pennylane_flo.device import compress, covariance, ground_state, majorana_matrix
 from pennylane_flo.sampler import (
     active_angles,
     exact_frame_potential,
@@ -38,8 +39,12 @@ __all__ = [
     "HaarPassiveFLO",
     "active_angles",
     "benchmarking",
+    "compress",
+    "covariance",
     "exact_frame_potential",
     "frame_potential",
+    "ground_state",
+    "majorana_matrix",
     "passive_angles",
     "sample_active",
     "sample_clifford",

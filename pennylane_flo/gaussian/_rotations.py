@@ -198,9 +198,7 @@ def _rotate(
 
 
 @kernel
-def _first_turns(
-    born: np.ndarray, pairs: np.ndarray, transpose: bool, origin: np.ndarray
-) -> None:
+def _first_turns(born: np.ndarray, pairs: np.ndarray, transpose: bool, origin: np.ndarray) -> None:
     """Fill ``born`` with the turn at which each mode enters the light cone of ``origin``."""
     count = len(pairs)
     born[:] = count

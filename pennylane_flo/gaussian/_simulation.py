@@ -1,6 +1,7 @@
 """Runs a list of steps: exactly, with the reverse pass, or along random trajectories."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -78,16 +79,19 @@ def exact_states(circuit: Circuit, modes: np.ndarray) -> np.ndarray:
     return evaluate(circuit, [Query(modes)])[0][0]
 
 
-def trajectories(circuit: Circuit, count: int, rng: np.random.Generator) -> Ensemble:
-    """The final states of ``count`` runs of one circuit, less those that fail postselection."""
-    shared = 0
-    while shared < len(circuit.steps) and not circuit.steps[shared].random:
-        shared += 1
+def trajectories(circuit: Circuit) -> Callable[[int, np.random.Generator], Ensemble]:
+    """A function that runs one circuit many times; runs that fail postselection are left out."""
+    shared = next(k for k, step in enumerate(circuit.steps) if step.random)
     start = exact_states(circuit._replace(steps=circuit.steps[:shared]), np.arange(circuit.size))
-    states = _ensemble(start.repeat(count, axis=0))
-    for step in circuit.steps[shared:]:
-        states = _where(step, states, lambda part, step=step: step.draw(part, rng))  # type: ignore[misc]
-    return states
+
+    def run(count: int, rng: np.random.Generator) -> Ensemble:
+        states = _ensemble(start.repeat(count, axis=0))
+        for step in circuit.steps[shared:]:
+            if len(states):
+                states = _where(step, states, partial(step.draw, rng=rng))
+        return states
+
+    return run
 
 
 def _split(steps: Sequence[Step]) -> tuple[Sequence[Step], Sequence[Unitary]]:

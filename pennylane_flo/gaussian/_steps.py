@@ -1,8 +1,8 @@
 """What a circuit is lowered to: a list of plain steps, and the states that they act on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -52,6 +52,10 @@ class Step:
     def random(self) -> bool:
         """Whether shots must each follow their own trajectory through this step."""
         return False
+
+    def part(self, lo: int, hi: int) -> Self:
+        """This step for the circuits from ``lo`` to ``hi`` of the batch."""
+        return self if len(self.values) == 1 else replace(self, values=self.values[lo:hi])
 
     def advance(self, states: Ensemble) -> Ensemble:
         """The states after this step, with exact second moments."""

@@ -65,11 +65,6 @@ class Unitary(Step):
         """The cotangent of ``values``, from the rows before the step and their cotangent after."""
         return np.zeros(self.values.shape)
 
-    def _flip_tail(self, rows: np.ndarray, stop: int, odd: np.ndarray) -> None:
-        """A gate that changes parity negates the Z strings that cross it, but not the border."""
-        if odd.any():
-            rows[:, :, stop : rows.shape[2] // 2 * 2] *= np.where(odd, -1.0, 1.0)[:, None, None]
-
 
 @dataclass(frozen=True, eq=False)
 class Rotations(Unitary):
@@ -91,43 +86,55 @@ class Rotations(Unitary):
 
 
 @dataclass(frozen=True, eq=False)
-class Permutation(Unitary):
-    """``values[:, i] = ±(m + 1)`` means ``O[i, m] = ±1``; ``odd`` marks determinant -1."""
+class _EitherParity(Unitary):
+    """Matrices of either determinant; ``odd`` marks those of determinant -1."""
 
     odd: np.ndarray
+
+    @property
+    def _span(self) -> slice:
+        return slice(self.start, self.start + self.values.shape[1])
+
+    def part(self, lo: int, hi: int) -> Self:
+        part = super().part(lo, hi)
+        return part if len(self.odd) == 1 else replace(part, odd=self.odd[lo:hi])
+
+    def _flip_tail(self, rows: np.ndarray) -> None:
+        """A gate that changes parity negates the Z strings that cross it, but not the border."""
+        if self.odd.any():
+            tail = slice(self._span.stop, rows.shape[2] // 2 * 2)
+            rows[:, :, tail] *= np.where(self.odd, -1.0, 1.0)[:, None, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Permutation(_EitherParity):
+    """Signed permutations: ``values[:, i] = ±(m + 1)`` means ``O[i, m] = ±1``."""
 
     def _multiply(self, rows: np.ndarray, transpose: bool) -> None:
         columns, signs = np.abs(self.values) - 1, np.sign(self.values)
         if not transpose:
             columns = np.argsort(columns, axis=1)
             signs = np.take_along_axis(signs, columns, axis=1)
-        stop = self.start + columns.shape[1]
-        part = rows[:, :, self.start : stop]
+        part = rows[:, :, self._span]
         if (columns == np.arange(columns.shape[1])).all():
             part *= signs[:, None]
         else:
             np.multiply(np.take_along_axis(part, columns[:, None], 2), signs[:, None], out=part)
-        self._flip_tail(rows, stop, self.odd)
+        self._flip_tail(rows)
 
 
 @dataclass(frozen=True, eq=False)
-class Block(Unitary):
-    """Dense orthogonal matrices; ``odd`` marks those of determinant -1."""
-
-    odd: np.ndarray
+class Block(_EitherParity):
+    """Dense orthogonal matrices."""
 
     @cached_property
     def _matrices(self) -> np.ndarray:
         return self.values
 
-    @property
-    def _span(self) -> slice:
-        return slice(self.start, self.start + self.values.shape[1])
-
     def _multiply(self, rows: np.ndarray, transpose: bool) -> None:
         matrices = self._matrices.swapaxes(1, 2) if transpose else self._matrices
         rows[:, :, self._span] = rows[:, :, self._span] @ matrices
-        self._flip_tail(rows, self._span.stop, self.odd)
+        self._flip_tail(rows)
 
     def _gradient(self, rows: np.ndarray, bar: np.ndarray, transpose: bool) -> np.ndarray:
         left, right = (bar, rows) if transpose else (rows, bar)

@@ -1,0 +1,1 @@
+"""Gives autograd, JAX and Torch the gradients of a function that is written for autograd."""

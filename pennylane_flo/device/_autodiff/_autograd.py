@@ -1,0 +1,45 @@
+"""The rule for autograd."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from autograd.extend import defjvp_argnums, defvjp_argnums, primitive
+from pennylane.exceptions import DeviceError
+
+from pennylane_flo.device._autodiff._call import FIRST_ORDER_ONLY, Output, Pullback, linearize
+
+
+def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
+    """``function(tensors)``, for boxes."""
+    return list(_forward(function, [], *tensors))
+
+
+@primitive
+def _forward(function: Callable, saved: list[Pullback], *values: Any) -> tuple:
+    results, pullback = linearize(function, values, range(len(values)))
+    saved.append(pullback)
+    return tuple(results)
+
+
+@primitive
+def _backward(pullback: Pullback, cotangents: Sequence[Any], *values: Any) -> tuple:
+    """It takes the values too, so that a second derivative reaches the refusal below."""
+    return tuple(pullback(cotangents))
+
+
+def _forward_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callable:
+    def vjp(cotangents: Sequence[Any]) -> list[Any]:
+        gradients = _backward(args[1][0], cotangents, *args[2:])
+        return [gradients[k - 2] for k in argnums]
+
+    return vjp
+
+
+def _refuse(*_: Any) -> NoReturn:
+    raise DeviceError(FIRST_ORDER_ONLY)
+
+
+defvjp_argnums(_forward, _forward_vjp)
+defvjp_argnums(_backward, lambda *_: _refuse)
+defjvp_argnums(_forward, _refuse)
+defjvp_argnums(_backward, _refuse)

@@ -1,0 +1,110 @@
+"""The ``flo.matchgate`` device."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.exceptions import DeviceError
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires, WiresLike
+
+from pennylane_flo._checks import checked_width
+from pennylane_flo.device._autodiff._methods import REVERSE_PASS, resolved_method
+from pennylane_flo.device._chain import Chain
+from pennylane_flo.device._execution import run
+
+
+@simulator_tracking
+@single_tape_support
+class MatchgateDevice(Device):
+    """Simulates free-fermion circuits through their Majorana covariance matrix.
+
+    Make it with ``qp.device("flo.matchgate")``. It gives what ``default.qubit`` gives, or raises a
+    ``DeviceError`` that names the gate or measurement that it cannot compute exactly.
+
+    Args:
+        wires: A number of wires, or their labels in Jordan-Wigner order. By default, a circuit's
+            own wires: sorted if they are integers, else in order of first use.
+        seed: Anything that ``numpy.random.default_rng`` takes. It fixes all shots.
+        shots: Deprecated by PennyLane; use ``qp.set_shots``.
+
+    Example:
+        >>> import pennylane as qp
+        >>> @qp.qnode(qp.device("flo.matchgate", wires=100))
+        ... def circuit(t):
+        ...     qp.IsingXX(t, [49, 50])
+        ...     return qp.expval(qp.Z(50))
+        >>> print(circuit(1.0).round(6))
+        0.540302
+    """
+
+    name = "flo.matchgate"
+
+    def __init__(
+        self, wires: WiresLike | int | None = None, seed: Any = None, *, shots: Any = None
+    ) -> None:
+        if wires is not None:
+            checked_width(len(wires) if hasattr(wires, "__len__") else wires, "wires")
+        super().__init__(wires=wires, shots=shots)
+        self._rng = np.random.default_rng(seed)
+        self._debugger: Any = None  # qp.snapshots looks for this attribute, and sets it.
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        """Whether the device's own reverse pass applies: it does to circuits without shots."""
+        if execution_config is None:
+            return True
+        return execution_config.gradient_method in REVERSE_PASS and not getattr(
+            circuit, "shots", None
+        )
+
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        """Choose the way to differentiate."""
+        config = config or ExecutionConfig()
+        if config.device_options:
+            raise DeviceError(f"Options {list(config.device_options)} are not supported.")
+        method = resolved_method(config.gradient_method, circuit)
+        return replace(
+            config,
+            gradient_method=method,
+            use_device_gradient=method == "backprop",
+            use_device_jacobian_product=bool(config.use_device_jacobian_product),
+            grad_on_execution=False,
+        )
+
+    def execute(
+        self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
+    ) -> tuple:
+        """Run each circuit."""
+        mode = execution_config.mcm_config.postselect_mode if execution_config else None
+        results = []
+        for tape in circuits:
+            if self._debugger is not None and self._debugger.active:
+                self._take_snapshots(tape, mode)
+            results.append(run(tape, self.wires, self._rng, mode))
+        return tuple(results)
+
+    def _take_snapshots(self, tape: QuantumScript, mode: str | None) -> None:
+        taken = self._debugger.snapshots
+        for k, op in enumerate(tape.operations):
+            if isinstance(op, qp.Snapshot):
+                shots = op.hyperparameters["shots"]
+                prefix = QuantumScript(
+                    tape.operations[:k],
+                    [op.hyperparameters["measurement"]],
+                    shots=tape.shots if shots == "workflow" else shots,
+                )
+                wires = self.wires or Wires(Chain.of(None, tape.wires).labels)
+                result = run(prefix, wires, self._rng, mode)
+                tag = len(taken) if op.tag is None else op.tag
+                if tag in taken:
+                    earlier = taken[tag]
+                    result = [*earlier, result] if isinstance(earlier, list) else [earlier, result]
+                taken[tag] = result

@@ -1,0 +1,102 @@
+"""Reads PennyLane observables, for measurements with and without shots."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.ops.qubit.observables import BasisStateProjector
+
+from pennylane_flo._checks import checked_array
+from pennylane_flo.device._arrays import Array, numeric, plain
+from pennylane_flo.device._chain import Chain
+from pennylane_flo.device._lowering._assemble import Lowered
+from pennylane_flo.device._requests import MAX_DENSE_WIRES
+from pennylane_flo.device._words import Word, coefficients_of, imaginary, words_of
+from pennylane_flo.gaussian._steps import Inexact
+
+MAX_OUTCOME_WIRES = 26
+MAX_SQUARED_TERMS = 1024
+
+_NOT_HERMITIAN = "its observable is not Hermitian. Measure its Hermitian parts one by one."
+
+
+def pauli_terms(obs: Operator | None, chain: Chain) -> tuple[list[Word], Array] | None:
+    """The words and real coefficients of a Pauli sum; ``None`` for another observable."""
+    if obs is None:
+        raise Inexact("it is given by eigenvalues alone. Pass the observable.")
+    if (sentence := obs.pauli_rep) is None:
+        return None
+    coefficients = coefficients_of(sentence)
+    checked_array(plain(coefficients), "The coefficients of an observable", complex)
+    if len(coefficients) > 1:
+        raise Inexact("its coefficients have a batch axis. Return one measurement for each.")
+    if coefficients.dtype.kind == "c":
+        if imaginary(coefficients).any():
+            raise Inexact(_NOT_HERMITIAN)
+        coefficients = anp.real(coefficients)
+    return words_of(sentence, chain), coefficients[0]
+
+
+def squared(obs: Operator, chain: Chain) -> tuple[list[Word], Array]:
+    """The words and coefficients of the square of a Pauli sum."""
+    if len(obs.pauli_rep) > MAX_SQUARED_TERMS:
+        raise Inexact(
+            f"with shots or read-out gates, the limit is {MAX_SQUARED_TERMS} terms. "
+            "Measure it without them."
+        )
+    terms, square = list(obs.pauli_rep.items()), {}
+    for k, (first, x) in enumerate(terms):
+        for j, (second, y) in enumerate(terms[: k + 1]):
+            if first.commutes_with(second):
+                [(product, phase)] = (first @ second).items()
+                square[product] = square.get(product, 0.0) + (1 + (j < k)) * phase * x * y
+    return words_of(square, chain), anp.real(coefficients_of(square))[0]
+
+
+def is_bit_string(obs: Operator | None) -> bool:
+    """Whether the observable projects on one basis state."""
+    return isinstance(obs, BasisStateProjector)
+
+
+def _check_small(obs: Operator) -> None:
+    if len(obs.wires) > MAX_DENSE_WIRES:
+        raise Inexact(
+            f"it needs the observable's matrix on {len(obs.wires)} wires, where the limit is "
+            f"{MAX_DENSE_WIRES}. Measure expval of Pauli words, or sample the wires."
+        )
+
+
+def dense_matrix(obs: Operator) -> Array:
+    """The matrix of a small Hermitian observable."""
+    _check_small(obs)
+    matrix = numeric(qp.matrix(obs, wire_order=obs.wires))
+    values = checked_array(plain(matrix), "The matrix of an observable", complex)
+    if values.ndim != 2 or not np.allclose(values, values.conj().T):
+        raise Inexact(_NOT_HERMITIAN)
+    return matrix
+
+
+def eigenbasis(obs: Operator) -> Array:
+    """The unitary that takes a small observable's eigenvectors to the basis states."""
+    _check_small(obs)
+    gates = qp.tape.QuantumScript([qp.Identity(obs.wires), *obs.diagonalizing_gates()])
+    return numeric(qp.matrix(gates, wire_order=obs.wires))
+
+
+def check_outcomes(wires: int) -> None:
+    """Refuse a result with an entry for every bit string of too many wires."""
+    if wires > MAX_OUTCOME_WIRES:
+        raise Inexact(
+            f"it has 2^{wires} entries, where the limit is {MAX_OUTCOME_WIRES} wires. Pass fewer "
+            "wires, use qp.Projector for one bit string, or use sample or counts with shots."
+        )
+
+
+def mid_circuit_bits(value: Any, lowered: Lowered) -> tuple[int, Callable]:
+    """The number of mid-circuit measurements in a list, and a function that picks their columns."""
+    values = value if isinstance(value, Sequence) else [value]
+    columns = [lowered.columns[m] for each in values for m in each.measurements]
+    return len(columns), lambda outcomes: outcomes[:, columns]
