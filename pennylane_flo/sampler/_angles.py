@@ -71,8 +71,8 @@ def passive_angles(u: Any, *, layout: str = "brickwall") -> np.ndarray:
 
     Example:
         >>> import pennylane_flo as flo
-        >>> flo.passive_angles([[1j, 0], [0, 1]]).round(4)
-        array([1.5708, 0.    , 0.    , 0.    ])
+        >>> flo.passive_angles([[0.6, 0.8], [-0.8, 0.6]]).round(4)
+        array([0.    , 1.8546, 0.    , 0.    ])
     """
     check_choice(layout, "layout", PASSIVE_LAYOUTS)
     u = nearest_unitary(u)

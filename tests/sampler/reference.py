@@ -1,9 +1,11 @@
 """Slow, plain versions of the definitions, which share no numerics with the package."""
 
 import functools
+import itertools
 
 import numpy as np
 import pennylane as qp
+from scipy import stats
 
 from pennylane_flo.sampler._layouts import active_positions, passive_gates
 
@@ -89,3 +91,20 @@ def count_and_depth(pairs):
 
 def two_qubit_cost(gates):
     return count_and_depth(gate.wires for gate in gates if len(gate.wires) == 2)
+
+
+@functools.cache
+def clifford_group(n, passive=False):
+    """Every signed permutation of determinant +1, or those that keep the particle number."""
+    orders = np.array(list(itertools.permutations(range(1, 2 * n + 1))))
+    signs = np.array(list(itertools.product([1, -1], repeat=2 * n)))
+    elements = (orders[:, None] * signs).reshape(-1, 2 * n)
+    O, number = permutation_matrix(elements), realified(1j * np.eye(n))
+    keep = (O @ number == number @ O).all(axis=(1, 2)) if passive else np.linalg.det(O) > 0
+    return [tuple(element) for element in elements[keep].tolist()]
+
+
+def random_covariance(values, seed):
+    """The state whose normal modes have `<Z> = values`, in a random basis."""
+    O = stats.ortho_group.rvs(2 * len(values), random_state=seed)
+    return O @ np.kron(np.diag(values), [[0, 1], [-1, 0]]) @ O.T
