@@ -1,0 +1,1 @@
+"""What shadows and benchmarking share: running random circuits, and keeping their outcomes."""

@@ -1,0 +1,124 @@
+"""Turns lists of operations into bit strings, on any PennyLane device."""
+
+import threading
+from collections.abc import Iterator, Sized
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
+
+from pennylane_flo._checks import checked_width
+from pennylane_flo._protocols._recording import fingerprint
+from pennylane_flo.device._device import MatchgateDevice
+from pennylane_flo.templates import synthesize
+
+ENTANGLERS = ("CNOT", "CZ", "IsingXX", None)
+
+_ONE_THREAD = threading.RLock()
+"""PennyLane records gates in one queue per process, so threads could take each other's gates."""
+
+
+def checked_wires(wires: Any) -> Wires:
+    """The user's ``wires`` argument, which lists labels."""
+    if isinstance(wires, Integral):
+        raise TypeError(f"wires must list the labels, such as range({wires}), not be a number.")
+    if isinstance(wires, set | frozenset):
+        raise TypeError("wires must be in the order of the modes, and a set has no order.")
+    if isinstance(wires, Sized) and not isinstance(wires, str):
+        checked_width(len(wires), "The number of wires")
+    return Wires(wires)
+
+
+def check_entangler(entangler: str | None) -> None:
+    """Refuse an unknown ``entangler`` argument."""
+    if entangler not in ENTANGLERS:
+        raise ValueError(f"entangler must be one of {ENTANGLERS}, not {entangler!r}.")
+
+
+def for_hardware(circuit: Operator, entangler: str | None) -> list[Operator]:
+    """The gates of one random circuit: synthesised, or the template itself for ``None``."""
+    if entangler is None:
+        return [circuit]
+    (tape,), _ = synthesize(QuantumScript([circuit]), entangler=entangler)
+    return tape.operations
+
+
+@dataclass(frozen=True)
+class Backend:
+    """A device, the wires that are read out, and the two-qubit gate that its circuits use."""
+
+    device: Any
+    wires: Wires
+    entangler: str | None
+
+    @classmethod
+    def of(
+        cls, device: Any, wires: Any, entangler: str | None, used: Wires, default: Any = None
+    ) -> "Backend":
+        """Check the user's arguments; ``used`` are the wires that their own gates act on.
+
+        ``default`` serves if neither they nor the device name the wires.
+        """
+        if not isinstance(device, qp.devices.Device):
+            raise TypeError(f"device must come from qp.device(...), not be {device!r}.")
+        check_entangler(entangler)
+        if wires is None and not (wires := device.wires or default):
+            raise ValueError(
+                "The device has no wires of its own, so pass wires=, in the order of the modes."
+            )
+        wires = checked_wires(wires)
+        if device.wires and (missing := [w for w in wires + used if w not in device.wires]):
+            raise ValueError(f"The wires {missing} are not among those of {device.name}.")
+        return cls(device, wires, None if isinstance(device, MatchgateDevice) else entangler)
+
+    def settings(self) -> dict[str, Any]:
+        """What a checkpoint can tell about the device."""
+        transforms = [(d.targs, d.tkwargs) for d in self._layers()[:-1]]
+        name = self.device.name + (f" with {fingerprint(transforms)}" if transforms else "")
+        return {"device": name, "entangler": self.entangler}
+
+    def sample(self, tapes: Iterator[QuantumScript], rng: np.random.Generator) -> np.ndarray:
+        """Build and run tapes that sample ``wires``, as one job: ``bits[tape, shot, wire]``."""
+        with _ONE_THREAD, qp.QueuingManager.stop_recording(), self.reseeded(rng):
+            batch = list(tapes)
+            results = qp.execute(batch, self.device, diff_method=None, cache=False)
+        shots, n = batch[0].shots.total_shots, len(self.wires)
+        if any(np.size(result) != shots * n for result in results):
+            raise qp.exceptions.DeviceError(
+                f"{self.device.name} did not return {shots} shots of {n} wires for each circuit. "
+                "Postselection is not supported, as it drops shots; prepare the state that it "
+                "would leave."
+            )
+        return np.array([np.reshape(result, (shots, n)) for result in results], dtype=np.uint8)
+
+    @contextmanager
+    def reseeded(self, rng: np.random.Generator) -> Iterator[None]:
+        """Lend a simulator ``rng``, and then put its own state back.
+
+        Otherwise each worker's copy would draw the same numbers, as would a resumed run, and the
+        shots would not be independent. Lightning keeps its generator in its state vector too.
+        """
+        fresh = {"_rng": rng, "_prng_key": None, "_prng_seed": None, "_statevector": None}
+        states = [vars(layer) for layer in self._layers()]
+        states = [state for state in states if isinstance(state.get("_rng"), np.random.Generator)]
+        saved = [{name: state[name] for name in fresh if name in state} for state in states]
+        for state, old in zip(states, saved, strict=True):
+            state.update({name: fresh[name] for name in old})
+        try:
+            yield
+        finally:
+            for state, old in zip(states, saved, strict=True):
+                state.update(old)
+
+    def _layers(self) -> list[Any]:
+        """The device, and those that it wraps if it was made by a transform such as add_noise."""
+        layers = [self.device]
+        while "_original_device" in vars(layers[-1]):
+            layers.append(layers[-1].original_device)
+        return layers

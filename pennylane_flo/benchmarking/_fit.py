@@ -1,0 +1,92 @@
+"""Fits an exponential decay to each degree's correlations."""
+
+from collections.abc import Sequence
+from math import comb
+
+import numpy as np
+from pennylane.wires import Wires
+from scipy.optimize import least_squares
+
+from pennylane_flo._estimate import Estimate
+from pennylane_flo.benchmarking._result import Result
+
+_SIGNIFICANCE = 4
+"""A decay is known if its curve is this many standard errors from zero at two lengths."""
+
+
+def analyse(
+    wires: Wires, lengths: Sequence[int], measured: np.ndarray, ideal: np.ndarray, shots: int
+) -> Result:
+    """The result for correlations ``[sequence, length, degree]`` with and without noise.
+
+    Errors are to first order. Each sequence moves each decay by its residual times a slope, and the
+    spread of those moves over sequences holds the correlations between degrees too.
+    """
+    sequences, _, degrees = measured.shape
+    scales = ideal.mean(axis=0)
+    signals = measured.mean(axis=0) / scales
+    residuals = (measured - signals * ideal) / scales
+    floor = 1 / (sequences * shots)  # An error that never showed may still be this likely.
+    errors = np.maximum(_stderr(residuals), floor)
+
+    steps = np.array(lengths) - lengths[0]
+    fits, slopes = np.ones((degrees, 2)), np.zeros((degrees, 2, len(lengths)))
+    for k in range(1, degrees):  # Degree 0 is the trace, which every channel keeps.
+        fits[k], slopes[k] = _fit(steps, signals[:, k], errors[:, k])
+    (starts, decays), moves = fits.T, slopes[:, 1].T
+    decay_errors = np.linalg.norm(moves * errors, axis=0)
+
+    # The average fidelity is (2^n F + 1) / (2^n + 1), where F is the mean decay of all monomials.
+    dimension = 2 ** len(wires)
+    weights = np.array([comb(degrees - 1, k) / (dimension**2 + dimension) for k in range(degrees)])
+    fidelity = weights @ decays + 1 / (dimension + 1)
+    spread = np.maximum(_stderr((residuals * moves) @ weights), floor * np.abs(moves) @ weights)
+    errors[:, 0] = 0
+    return Result(
+        wires=wires,
+        lengths=np.array(lengths),
+        signals=Estimate(signals.T, errors.T),
+        curves=starts[:, None] * decays[:, None] ** steps,
+        decays=Estimate(decays, decay_errors),
+        fidelity=Estimate(float(fidelity), float(np.linalg.norm(spread))),
+    )
+
+
+def _stderr(samples: np.ndarray) -> np.ndarray:
+    return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def _fit(
+    steps: np.ndarray, signal: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """``(start, decay)`` of ``start * decay**steps`` and their slopes by the signal, or NaN.
+
+    The points are not weighted, since errors from the same data would bias the fit.
+    """
+
+    def jacobian(point: np.ndarray) -> np.ndarray:
+        start, decay = point
+        return np.column_stack([decay**steps, start * steps * decay ** np.maximum(steps - 1, 0)])
+
+    largest = np.exp(3 / steps[-1])
+    smallest = -largest if (steps % 2).any() else 0.0  # Even steps cannot show a sign.
+    grid = np.exp(-np.geomspace(1e-3 / steps[-1], 5 / steps[1], 200))
+    grid = np.append(grid, -grid) if smallest else grid
+    shapes = grid[:, None] ** steps
+    starts = shapes @ signal / (shapes**2).sum(axis=1)
+    best = (starts * (shapes @ signal)).argmax()
+    fit = least_squares(
+        lambda point: point[0] * point[1] ** steps - signal,
+        [starts[best], grid[best]],
+        jacobian,
+        bounds=([-np.inf, smallest], [np.inf, largest]),
+        x_scale=[1, 1 / steps[-1]],
+        ftol=1e-12,
+        xtol=1e-12,
+        gtol=1e-12,
+    )
+    slopes = np.linalg.pinv(fit.jac)
+    curve, curve_errors = fit.fun + signal, np.linalg.norm(fit.jac @ slopes * errors, axis=1)
+    if fit.active_mask.any() or not (np.abs(curve) > _SIGNIFICANCE * curve_errors)[:2].all():
+        return np.full(2, np.nan), np.full_like(slopes, np.nan)
+    return fit.x, slopes

@@ -1,0 +1,155 @@
+"""Runs the random sequences of matchgate benchmarking."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.devices import Device
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires, WiresLike
+
+from pennylane_flo._checks import checked_integer
+from pennylane_flo._limits import check_entries
+from pennylane_flo._protocols._archive import FilePath, Part
+from pennylane_flo._protocols._backend import Backend, for_hardware
+from pennylane_flo._protocols._degrees import check_width
+from pennylane_flo._protocols._haar import LAYOUT, haar_matrices
+from pennylane_flo._protocols._recording import fingerprint, record
+from pennylane_flo._protocols._runner import Run
+from pennylane_flo._protocols._seeds import CIRCUITS, stream
+from pennylane_flo.benchmarking._correlations import correlations
+from pennylane_flo.benchmarking._fit import analyse
+from pennylane_flo.benchmarking._result import Result
+from pennylane_flo.device._queuing import unrecorded
+from pennylane_flo.sampler import sample_active
+from pennylane_flo.templates import GaussianUnitary
+
+
+def run(
+    device: Device,
+    lengths: Iterable[int],
+    sequences: int,
+    *,
+    wires: WiresLike | None = None,
+    shots: int,
+    seed: Any = None,
+    noise: Callable[[], Any] | None = None,
+    entangler: str | None = "CNOT",
+    batch_size: int = 20,
+    executor: Executor | None = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = True,
+) -> Result:
+    """Measure how fast sequences of random matchgate circuits lose each Majorana degree.
+
+    Each step of a sequence is a Haar-random ``GaussianUnitary`` of O(2n), and no step inverts the
+    others. Even degrees come from preparing and reading all wires in the Z basis; odd degrees from
+    the X basis on the first wire. Errors in preparation and read-out do not change the decays.
+
+    Args:
+        device: Any PennyLane device.
+        lengths: Two or more different numbers of steps.
+        sequences: The random sequences for each length in each of the two bases; two or more.
+        wires: The wires to benchmark, in Jordan-Wigner order. By default, the device's.
+        shots: The shots for each sequence.
+        seed: Anything that ``numpy.random.default_rng`` takes. It fixes the sequences and, with
+            ``batch_size``, the shots of PennyLane's simulators and of ``flo.matchgate``.
+        noise: A quantum function with no arguments to apply after every step: a channel on a
+            simulator, or on any device gates that should add up to nothing.
+        entangler: The two-qubit gate for :func:`~pennylane_flo.synthesize`, or ``None`` to send the
+            steps whole, as ``flo.matchgate`` always gets them.
+        batch_size: The sequences in one call to the device.
+        executor: A ``concurrent.futures`` executor for the batches. It does not change the result.
+        checkpoint: A file that keeps every finished batch. The same call resumes from it, or reads
+            a finished run without the device. With ``seed=None`` its seed is taken over.
+        progress: Whether work that takes over two seconds shows a progress bar.
+
+    Returns:
+        The decays and the average fidelity of one step.
+
+    Raises:
+        ValueError: If ``checkpoint`` exists and comes from another call. It is left as it was.
+
+    Example:
+        >>> import pennylane as qp
+        >>> import pennylane_flo as flo
+        >>> device = qp.device("flo.matchgate", wires=2)
+        >>> result = flo.benchmarking.run(
+        ...     device, [1, 2, 4], 20, shots=500, seed=1, noise=lambda: qp.PhaseFlip(0.125, 0)
+        ... )
+        >>> print(f"{result.fidelity.value:.1f}")
+        0.9
+    """
+    lengths = _checked_lengths(lengths)
+    sequences, shots = checked_integer(sequences, "sequences", 2), checked_integer(shots, "shots")
+    batch_size = checked_integer(batch_size, "batch_size")
+    channel = [] if noise is None else record(noise, "noise")
+    backend = Backend.of(device, wires, entangler, Wires.all_wires([op.wires for op in channel]))
+    n, circuits = len(backend.wires), 2 * len(lengths) * sequences
+    check_width(n, "Benchmarking")
+    check_entries(circuits * (4 * n**2 + shots * n // 8), f"Benchmarking {circuits:,} sequences")
+    steps = min(batch_size, circuits) * lengths[-1]
+    check_entries(steps * 4 * n**2, f"A batch of {steps:,} steps on {n} wires")
+
+    settings = {"lengths": lengths, "sequences": sequences, "shots": shots}
+    if checkpoint is not None:
+        settings["noise"] = fingerprint(channel)
+    task = partial(_run_sequences, lengths, channel, shots)
+    job = Run("benchmark", backend, task, circuits, batch_size, settings, seed, checkpoint)
+    measured, ideal = correlations(job.finish(executor, progress), job.entropy, progress)
+    shape = (sequences, len(lengths), 2 * n + 1)
+    return analyse(backend.wires, lengths, measured.reshape(shape), ideal.reshape(shape), shots)
+
+
+def _checked_lengths(lengths: Any) -> list[int]:
+    if not isinstance(lengths, Iterable):
+        raise TypeError(f"lengths must be a list of numbers of steps, not {lengths!r}.")
+    lengths = sorted(checked_integer(length, "each of lengths") for length in lengths)
+    if len(set(lengths)) < max(2, len(lengths)):
+        raise ValueError(f"lengths must be two or more different numbers, not {lengths}.")
+    return lengths
+
+
+def _run_sequences(
+    lengths: Sequence[int],
+    channel: Sequence[Operator],
+    shots: int,
+    backend: Backend,
+    entropy: int,
+    indices: range,
+    rng: np.random.Generator,
+) -> Part:
+    """The basis changes fastest and then the length, so that a device's drift hits all alike."""
+    n, products = len(backend.wires), []
+
+    def tapes() -> Iterator[QuantumScript]:
+        for index in indices:
+            length = lengths[index // 2 % len(lengths)]
+            steps = _draw_steps(n, length, stream(entropy, CIRCUITS, index))
+            products.append(reduce(np.matmul, steps[::-1]))
+            yield _tape(steps, index % 2 == 1, channel, shots, backend)
+
+    bits = backend.sample(tapes(), rng)
+    return Part("sequence", np.array(products), bits)
+
+
+def _draw_steps(n: int, length: int, rng: np.random.Generator) -> np.ndarray:
+    """Haar-random matrices of O(2n). Without reflections, degrees k and 2n - k would mix."""
+    steps = haar_matrices(sample_active(n, length, layout=LAYOUT, seed=rng), n)
+    steps[:, -1] *= 1 - 2 * rng.integers(2, size=(length, 1))
+    return steps
+
+
+def _tape(
+    steps: np.ndarray, odd: bool, channel: Sequence[Operator], shots: int, backend: Backend
+) -> QuantumScript:
+    with unrecorded():
+        basis = [qp.Hadamard(backend.wires[0])] if odd else []
+        gates: list[Operator] = []
+        for O in steps:
+            gates += [*for_hardware(GaussianUnitary(O, backend.wires), backend.entangler), *channel]
+        return QuantumScript(basis + gates + basis, [qp.sample(wires=backend.wires)], shots=shots)

@@ -1,0 +1,149 @@
+"""Takes a shadow on a device."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pennylane.devices import Device
+from pennylane.operation import Operator
+from pennylane.wires import Wires, WiresLike
+
+from pennylane_flo._checks import checked_integer
+from pennylane_flo._protocols._archive import FilePath, Part
+from pennylane_flo._protocols._backend import Backend
+from pennylane_flo._protocols._degrees import CHUNK
+from pennylane_flo._protocols._recording import fingerprint, record
+from pennylane_flo._protocols._runner import Run
+from pennylane_flo.device._chain import Chain
+from pennylane_flo.device._device import MatchgateDevice
+from pennylane_flo.device._prepared import gaussian_covariance
+from pennylane_flo.gaussian._sampling import sample_bits
+from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape, rotated
+from pennylane_flo.shadows._shadow import Shadow
+
+
+def collect(
+    prepare: Callable[[], Any],
+    device: Device,
+    snapshots: int,
+    *,
+    wires: WiresLike | None = None,
+    ensemble: str = "matching",
+    shots_per_circuit: int = 1,
+    seed: Any = None,
+    entangler: str | None = "CNOT",
+    batch_size: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = True,
+) -> Shadow:
+    """Measure a state after random matchgate circuits, and return its shadow.
+
+    Args:
+        prepare: A quantum function with no arguments that prepares the state, Gaussian or not.
+            It is called once.
+        device: Any PennyLane device. On ``flo.matchgate`` a Gaussian state is prepared once.
+        snapshots: The number of bit strings in all, a multiple of ``shots_per_circuit``.
+        wires: The wires to measure, in Jordan-Wigner order. By default the device's, or if it has
+            none, those of ``prepare`` as long as they are 0 to n - 1.
+        ensemble: ``"matching"``, ``"clifford"`` or ``"haar"``. All give the same means and, at one
+            shot per circuit, the same variances; they take about 0.2 n², 0.4 n² and n² CNOTs.
+        shots_per_circuit: The bit strings taken from each random circuit.
+        seed: Anything that ``numpy.random.default_rng`` takes. It fixes the circuits and, with
+            ``batch_size``, the shots of PennyLane's simulators and of ``flo.matchgate``.
+        entangler: The two-qubit gate for :func:`~pennylane_flo.synthesize`, or ``None`` to send the
+            templates whole, as ``flo.matchgate`` always gets them.
+        batch_size: The circuits in one call to the device. By default 100, or 2000 where the state
+            is prepared once.
+        executor: A ``concurrent.futures`` executor for the batches. It does not change the result.
+        checkpoint: A file that keeps every finished batch. The same call resumes from it, and
+            :func:`load` reads it at any time. With ``seed=None`` its seed is taken over.
+        progress: Whether work that takes over two seconds shows a progress bar.
+
+    Returns:
+        The shadow.
+
+    Raises:
+        ValueError: If ``checkpoint`` exists and comes from another call. It is left as it was.
+
+    Example:
+        >>> import pennylane as qp
+        >>> import pennylane_flo as flo
+        >>> device = qp.device("flo.matchgate", wires=4)
+        >>> shadow = flo.shadows.collect(lambda: qp.X(0), device, 20_000, seed=1)
+        >>> print(f"{shadow.expval(qp.Z(0)).value:.1f}")
+        -1.0
+    """
+    preparation = record(prepare, "prepare")
+    used = Wires.all_wires([op.wires for op in preparation])
+    obvious = range(len(used)) if set(used) == set(range(len(used))) else None
+    backend = Backend.of(device, wires, entangler, used, default=obvious)
+    circuits, shots = count_circuits(ensemble, len(backend.wires), snapshots, shots_per_circuit)
+
+    covariance = _known_covariance(preparation, backend, used)
+    if covariance is None:
+        task, usual_size = partial(_run_tapes, preparation, ensemble, shots), 100
+    else:
+        task, usual_size = partial(_sample_directly, covariance, ensemble, shots), 2000
+    batch_size = usual_size if batch_size is None else checked_integer(batch_size, "batch_size")
+
+    settings = {"ensemble": ensemble, "snapshots": circuits * shots, "shots_per_circuit": shots}
+    if checkpoint is not None:
+        settings["prepare"] = fingerprint(preparation)
+    run = Run("shadow", backend, task, circuits, batch_size, settings, seed, checkpoint)
+    return Shadow(backend.wires, [run.finish(executor, progress)])
+
+
+def _known_covariance(
+    preparation: Sequence[Operator], backend: Backend, used: Wires
+) -> np.ndarray | None:
+    """The covariance of the measured wires, if it tells all that the device would do."""
+    if type(backend.device) is not MatchgateDevice:  # A subclass may add noise.
+        return None
+    order = backend.device.wires or backend.wires
+    if not order.contains_wires(used):
+        order = Wires(Chain.of(None, used + order).labels)
+    start, n = order.index(backend.wires[0]), len(backend.wires)
+    if order[start : start + n] != backend.wires:
+        return None
+    covariance = gaussian_covariance(preparation, order)
+    modes = slice(2 * start, 2 * (start + n))
+    return None if covariance is None else np.ascontiguousarray(covariance[modes, modes])
+
+
+def _run_tapes(
+    preparation: Sequence[Operator],
+    ensemble: str,
+    shots: int,
+    backend: Backend,
+    entropy: int,
+    indices: range,
+    rng: np.random.Generator,
+) -> Part:
+    circuits = draw(ensemble, len(backend.wires), entropy, indices)
+    tapes = (
+        measurement_tape(preparation, ensemble, circuit, backend.wires, shots, backend.entangler)
+        for circuit in circuits
+    )
+    return Part(ensemble, circuits, backend.sample(tapes, rng))
+
+
+def _sample_directly(
+    covariance: np.ndarray,
+    ensemble: str,
+    shots: int,
+    backend: Backend,
+    entropy: int,
+    indices: range,
+    rng: np.random.Generator,
+) -> Part:
+    n = len(backend.wires)
+    circuits = draw(ensemble, n, entropy, indices)
+    bits = np.empty((len(circuits), shots, n), np.uint8)
+    step = max(1, CHUNK // max(covariance.size, shots * n))
+    for start in range(0, len(circuits), step):
+        states = rotated(covariance, ensemble, circuits[start : start + step])
+        bits[start : start + step] = sample_bits(states, rng.random((len(states), shots, n)))
+    return Part(ensemble, circuits, bits)

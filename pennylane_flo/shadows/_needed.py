@@ -1,0 +1,122 @@
+"""How many snapshots an estimate needs, from bounds on the variance that hold for every state."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.wires import WiresLike
+from scipy.special import gammaln
+
+from pennylane_flo._checks import check_choice
+from pennylane_flo._protocols._backend import checked_wires
+from pennylane_flo._protocols._degrees import CHUNK, check_width
+from pennylane_flo.shadows._terms import Terms, operator_terms
+
+_NAMES = ("covariance", "rdm1", "rdm2", "fidelity")
+
+
+def snapshots_needed(target: Any, error: float, wires: WiresLike) -> int:
+    """The snapshots, at one shot per circuit, that bring the standard error down to ``error``.
+
+    The count is enough for every state, without noise, in all three ensembles. It is tight for one
+    Pauli word and generous for a long sum; there a pilot shadow says more, since the error falls
+    as the square root of the snapshots. For 95 % confidence, ask for half the error.
+
+    Args:
+        target: What :meth:`Shadow.expval` takes, or ``"covariance"``, ``"rdm1"``, ``"rdm2"`` or
+            ``"fidelity"``. For a list or a matrix, the error is that of each entry.
+        error: The standard error to reach.
+        wires: The shadow's wires.
+
+    Example:
+        >>> import pennylane as qp
+        >>> import pennylane_flo as flo
+        >>> flo.shadows.snapshots_needed(qp.Z(0), 0.1, range(8))
+        1500
+    """
+    wires = checked_wires(wires)
+    n = len(wires)
+    if not isinstance(error, Real) or not 0 < error < math.inf:
+        raise ValueError(f"error must be a positive number, not {error!r}.")
+    if isinstance(target, str):
+        check_choice(target, "target, if not an operator,", _NAMES)
+
+    if isinstance(target, str) and target == "fidelity":
+        variance = _fidelity_bound(n)
+    else:
+        if isinstance(target, str):
+            target = _typical_entries(target, wires)
+        operators = target if isinstance(target, list | tuple) else [target]
+        variance = max((_bound(operator_terms([op], wires), n) for op in operators), default=0)
+    count = float(variance) / float(error) / float(error)
+    if not count < 1e100:
+        raise ValueError("This target needs over 1e100 snapshots. Measure it directly.")
+    return max(1, math.ceil(count * (1 - 1e-9)))  # Rounding must not add one to a whole number.
+
+
+def _typical_entries(name: str, wires: qp.wires.Wires) -> list[Any]:
+    """One entry for each pattern of equal indices; the bound does not depend on more."""
+    if name == "covariance":
+        return [qp.pauli.PauliWord({wires[0]: "Z"})]
+    patterns = [(0, 0), (0, 1)] if name == "rdm1" else [(0, 1, 0, 1), (0, 1, 0, 2), (0, 1, 2, 3)]
+    return [
+        qp.FermiWord({(i, p): "+" if 2 * i < len(entry) else "-" for i, p in enumerate(entry)})
+        for entry in patterns
+        if max(entry) < len(wires)
+    ]
+
+
+def _log_matchings(pairs: Any) -> Any:
+    """The logarithm of the number of ways to pair up ``2 * pairs`` things."""
+    return gammaln(2 * pairs + 1) - gammaln(pairs + 1) - pairs * np.log(2)
+
+
+def _log_gain(n: int, first: Any, second: Any, shared: Any) -> Any:
+    """The log of the chance to measure two monomials together, over that if they were independent.
+
+    They have ``first`` and ``second`` pairs of Majoranas, with ``shared`` pairs in common.
+    """
+    cells = (shared, first - shared, second - shared, n - first - second + shared, n)
+    margins = (first, n - first, second, n - second)
+    return sum(map(_log_matchings, cells)) - sum(map(_log_matchings, margins))
+
+
+def _bound(terms: Terms, n: int) -> float:
+    """The estimator's second moment, with 1 for the mean of each product of two monomials."""
+    sizes = np.split(abs(terms.weights).toarray()[:, 0], np.cumsum(list(map(len, terms.blocks))))
+    members = [np.zeros((len(block), 2 * n), np.float32) for block in terms.blocks]
+    for block, member in zip(terms.blocks, members, strict=True):
+        np.put_along_axis(member, block, 1, axis=1)
+    blocks = [
+        (b.shape[1] // 2, m, s) for b, m, s in zip(terms.blocks, members, sizes, strict=False)
+    ]
+
+    total = 0.0
+    for first, rows, row_sizes in blocks:
+        for second, columns, column_sizes in blocks:
+            shared = np.arange(max(0, first + second - n), min(first, second) + 1)
+            gains = np.zeros(2 * n + 1)  # An odd number of common modes is never measured.
+            gains[2 * shared] = np.exp(np.minimum(_log_gain(n, first, second, shared), 600))
+            step = max(1, CHUNK // len(columns))
+            for start in range(0, len(rows), step):
+                common = (rows[start : start + step] @ columns.T).astype(np.intp)
+                total += row_sizes[start : start + step] @ gains[common] @ column_sizes
+    return total
+
+
+def _fidelity_bound(n: int) -> float:
+    """:func:`_bound` for a projector: each set of its ``n`` pairs, with the weight ``2^-n``."""
+    check_width(n, "fidelity")
+    log_factorials = gammaln(np.arange(n + 1) + 1)
+    cells = _log_matchings(np.arange(n + 1)) - log_factorials
+    margins = _log_matchings(np.arange(n + 1)) + _log_matchings(np.arange(n, -1, -1))
+    constant, total = log_factorials[n] + _log_matchings(n) - n * np.log(4), 0.0
+    for shared in range(n + 1):
+        only_first, both_own = np.triu_indices(n - shared + 1)
+        only_second = both_own - only_first
+        logs = cells[shared] + cells[only_first] + cells[only_second] + cells[n - shared - both_own]
+        logs -= margins[shared + only_first] + margins[shared + only_second]
+        total += np.exp(constant + logs).sum()
+    return total

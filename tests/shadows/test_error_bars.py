@@ -1,0 +1,104 @@
+"""On non-Gaussian states the estimates are unbiased, and 95 % intervals hold 92 to 98 % of them."""
+
+import numpy as np
+import pennylane as qp
+import pytest
+
+from tests.shadows import dense
+
+N, RUNS, CIRCUITS = 4, 400, 150
+
+ORBITALS = np.linalg.qr(np.random.default_rng(1).normal(size=(N, 2, 2)) @ [1, 1j])[0]
+TARGET = dense.gaussian_state(N, 2)
+TARGET_COVARIANCE = dense.covariance(dense.density(TARGET))
+STATE = TARGET + dense.random_state(N, 3) + np.eye(2**N)[0] + dense.slater(ORBITALS)
+STATE /= np.linalg.norm(STATE)
+DENSITY = dense.density(STATE)
+ENERGY = qp.dot(
+    [0.7, -0.4, 0.5, 0.9, 0.3],
+    [
+        qp.Z(0),
+        qp.Z(1) @ qp.Z(3),
+        qp.X(1) @ qp.X(2),
+        qp.X(0) @ qp.Y(1) @ qp.Y(2) @ qp.X(3),
+        qp.Y(0) @ qp.Y(3),
+    ],
+)
+TRUE_ENERGY = np.vdot(STATE, qp.matrix(ENERGY, wire_order=range(N)) @ STATE).real
+
+
+def runs(shots=1, count=RUNS, **options):
+    """Independent shadows of the state, each from a seed of its own."""
+    return [
+        dense.simulated(STATE, CIRCUITS * shots, seed, shots_per_circuit=shots, **options)
+        for seed in range(count)
+    ]
+
+
+@pytest.fixture(scope="module", params=[("matching", 1), ("clifford", 4), ("haar", 2)], ids=str)
+def shadows(request):
+    ensemble, shots = request.param
+    return runs(shots, ensemble=ensemble)
+
+
+def coverage(estimates, truth, scale=1.0):
+    values, errors = map(np.array, zip(*estimates, strict=True))
+    varies = errors > 0
+    return np.mean((np.abs(values - truth) <= 1.96 * scale * errors)[varies])
+
+
+def assert_honest(estimates, truth):
+    values = np.array([estimate.value for estimate in estimates])
+    bias_error = values.std(axis=0) / np.sqrt(len(values))
+    assert np.all(np.abs(values.mean(axis=0) - truth) <= 4.5 * bias_error + 1e-12)
+    assert 0.92 <= coverage(estimates, truth) <= 0.98
+    assert coverage(estimates, truth, scale=0.7) < 0.92 < 0.98 < coverage(estimates, truth, 1.5)
+
+
+def test_expval(shadows):
+    assert_honest([shadow.expval(ENERGY) for shadow in shadows], TRUE_ENERGY)
+
+
+def test_covariance(shadows):
+    assert_honest([shadow.covariance() for shadow in shadows], dense.covariance(DENSITY))
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_rdm(shadows, k):
+    assert_honest([shadow.rdm(k) for shadow in shadows], dense.rdm(DENSITY, k))
+
+
+def test_fidelity(shadows):
+    truth = abs(np.vdot(TARGET, STATE)) ** 2
+    assert_honest([shadow.fidelity(TARGET_COVARIANCE) for shadow in shadows], truth)
+
+
+def test_overlap(shadows):
+    truth = 2 * np.vdot(dense.slater(ORBITALS), DENSITY[:, 0])
+    estimates = [shadow.overlap(ORBITALS) for shadow in shadows]
+    # The error of a complex value spreads over its two parts, about evenly.
+    parts = [(np.array([v.real, v.imag]), np.full(2, e / np.sqrt(2))) for v, e in estimates]
+    assert_honest([type(estimates[0])(*part) for part in parts], [truth.real, truth.imag])
+
+
+def test_median_of_means(shadows):
+    estimates = [shadow.covariance(groups=5) for shadow in shadows]
+    assert 0.92 <= coverage(estimates, dense.covariance(DENSITY)) <= 0.98
+
+
+def test_shots_that_share_a_circuit_are_not_taken_as_independent():
+    shots, truth = 25, dense.covariance(DENSITY)
+    estimates = [shadow.covariance() for shadow in runs(shots, count=60)]
+    assert 0.92 <= coverage(estimates, truth) <= 0.98
+    independent = np.sqrt((2 * N - 1 - truth**2) / (CIRCUITS * shots)) * (1 - np.eye(2 * N))
+    assert coverage([(value, independent) for value, _ in estimates], truth) < 0.85
+
+
+def test_joined_shadows_of_unlike_ensembles_and_shots():
+    estimates = [
+        dense.simulated(STATE, 100, seed)
+        .join(dense.simulated(STATE, 600, 1000 + seed, ensemble="haar", shots_per_circuit=12))
+        .covariance()
+        for seed in range(100)
+    ]
+    assert_honest(estimates, dense.covariance(DENSITY))
