@@ -39,7 +39,8 @@ def ensembles(group, n):
     }
 
 
-def plot_frame_potentials(circuits, rng, n=4):
+def plot_frame_potentials(circuits, n=4):
+    rng = np.random.default_rng(0)
     figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
     groups = {"active": "clifford", "passive": "passive-clifford"}
     for ax, (group, subgroup) in zip(axes, groups.items(), strict=True):
@@ -99,17 +100,17 @@ def costs(n, rng):
     return {**result, "lower bound for a Clifford FLO": least_cost(permutation)}
 
 
-def plot_costs(sizes, draws, rng):
+def plot_costs(sizes, draws):
+    rng = np.random.default_rng(0)
     runs = [[costs(n, rng) for _ in range(draws)] for n in tqdm(sizes, "gate counts", leave=False)]
     figure, (counts, depths) = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
-    for name in runs[0][0]:
+    for name, style in zip(runs[0][0], ["o-", "o-", ".:", "o-", "o-", "o-", "k--"], strict=True):
         count, depth = np.mean([[draw[name] for draw in run] for run in runs], axis=1).T
-        style = "k--" if "bound" in name else ".-"
-        counts.plot(sizes, count, style, label=name)
-        depths.plot(sizes, depth, style)
+        counts.plot(sizes, count, style, label=name, markersize=5)
+        depths.plot(sizes, depth, style, markersize=5)
     counts.set(xlabel="wires n", ylabel="mean two-qubit gates")
     depths.set(xlabel="wires n", ylabel="mean two-qubit depth")
-    counts.legend()
+    counts.legend(fontsize="small")
     return figure
 
 
@@ -128,22 +129,22 @@ def active_positions(n):
     return [2 * gate.wires[0] + (gate.name == "IsingXX") for gate in gates]
 
 
-def plot_densities(draws, rng, n=50):
+def plot_densities(draws, n=50):
     figure, (active, passive) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
     theta = np.linspace(0, np.pi, 400)
 
     def compare(ax, angles, density, label):
         (line,) = ax.plot(theta, density, label=label)
-        ax.hist(angles.ravel(), 60, (0, np.pi), density=True, alpha=0.3, color=line.get_color())
+        ax.hist(angles.ravel(), theta[::7], density=True, alpha=0.3, color=line.get_color())
 
-    angles, gap = flo.sample_active(n, draws, seed=rng), gaps(active_positions(n))
+    angles, gap = flo.sample_active(n, draws, seed=0), gaps(active_positions(n))
     for k in (2, 5, 20, 80):
         density = np.sin(theta) ** (k - 1) / special.beta(k / 2, 1 / 2)
         compare(active, angles[:, gap == k], density, f"gap {k}")
 
     gates = flo.HaarPassiveFLO(wires=range(n), seed=0).decomposition()
     pairs = [i for i, gate in enumerate(gates) if gate.name == "SingleExcitation"]
-    angles = flo.sample_passive(n, draws, seed=rng)[:, pairs]
+    angles = flo.sample_passive(n, draws, seed=0)[:, pairs]
     gap = gaps([gates[i].wires[0] for i in pairs])
     for k in (1, 3, 10, 40):
         density = k * np.cos(theta / 2) * np.sin(theta / 2) ** (2 * k - 1)
@@ -170,17 +171,16 @@ def plot_sine_powers(n=50):
 
 def plot_circuit(template, n):
     tape = qp.tape.QuantumScript(template(wires=range(n), seed=1).decomposition())
-    figure, _ = qp.drawer.tape_mpl(tape, wire_order=range(n), decimals=2, fontsize=12)
-    figure.set_size_inches(0.8 * figure.get_size_inches())
+    figure, _ = qp.drawer.tape_mpl(tape, wire_order=range(n), decimals=2, fontsize=16)
     return figure
 
 
 def main():
-    args, rng = options(__doc__), np.random.default_rng(0)
+    args = options(__doc__)
     circuits, sizes, draws = (2000, [2, 4, 8], 3) if args.small else (10**6, range(2, 41, 2), 25)
-    save(plot_frame_potentials(circuits, rng), args.out, "paper-frame-potentials")
-    save(plot_costs(sizes, draws, rng), args.out, "paper-gate-counts")
-    save(plot_densities(80 * draws, rng), args.out, "paper-densities")
+    save(plot_frame_potentials(circuits), args.out, "paper-frame-potentials")
+    save(plot_costs(sizes, draws), args.out, "paper-gate-counts")
+    save(plot_densities(80 * draws), args.out, "paper-densities")
     save(plot_sine_powers(), args.out, "paper-sine-powers")
     for name, template in [("active", flo.HaarActiveFLO), ("passive", flo.HaarPassiveFLO)]:
         for n in (3, 4):

@@ -158,8 +158,8 @@ def sample_clifford(
 def _sine_power(u: np.ndarray, v: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Angles of density ``sin^(gap - 1)`` on [0, π], or uniform on [0, 2π) where the gap is 1.
 
-    ``cot θ`` is a Student variable over ``sqrt(gap)``, which Bailey's polar method (Math. Comp. 62,
-    779) makes from uniform ``u`` and ``v`` with no rejection.
+    ``cot θ`` is a Student variable over ``sqrt(gap)``, which Bailey's polar method makes from
+    uniform ``u`` and ``v`` with no rejection.
     """
     radius = np.sqrt(np.expm1(np.log(1 - u) * (-2 / gaps)))
     square = np.tan(np.pi / 2 * v) ** 2  # NumPy vectorises tan, and not cos.

@@ -3,7 +3,7 @@
 Sweep ``k = 1, ..., d - 1`` clears the ``k``-th diagonal from the lower left corner with ``k``
 rotations, either of rows or of columns. Each step is unitary, so no input is ill-conditioned. The
 choice of sides sets the circuit's shape: columns only give the triangle, and alternating sides give
-the brick wall (Clements et al., Optica 3, 1460).
+the brick wall, as in the scheme of Clements et al.
 
 A gate is stored as complex ``(c, s)``, for ``[[c, -conj(s)], [s, conj(c)]]``. A matrix is stored as
 ``[row, part, column]``, with one part if it is real and two if not: split parts vectorise.

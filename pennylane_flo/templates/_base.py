@@ -16,6 +16,9 @@ from pennylane_flo._checks import checked_array, checked_width
 from pennylane_flo._limits import check_entries
 from pennylane_flo.templates._tensors import concrete, is_tensor
 
+MAX_DECOMPOSED_WIRES = 2048
+"""The widest template that is written out gate by gate, in about 4 GiB of Python objects."""
+
 
 class ArrayTemplate(Operation):
     """An operation on any number of wires, given by one array with an optional batch axis."""
@@ -129,6 +132,17 @@ def refuse_seed(template: str, argument: str, seed: Any) -> None:
     """Refuse a ``seed`` that would go unused because the array was given."""
     if seed is not None:
         raise ValueError(f"{template}: give {argument} or a seed to draw from, not both.")
+
+
+def decomposed_wires(template: str, wires: WiresLike) -> list:
+    """The wires as a list, if a template on them may be written out gate by gate."""
+    wires = list(wires)
+    if len(wires) > MAX_DECOMPOSED_WIRES:
+        raise ValueError(
+            f"{template} on {len(wires)} wires has too many gates to list; the memory limit is "
+            f'{MAX_DECOMPOSED_WIRES} wires. The device "flo.matchgate" takes it whole.'
+        )
+    return wires
 
 
 def covering(gates: list[Operator], wires: WiresLike, batch_size: int | None) -> list[Operator]:

@@ -10,10 +10,11 @@ from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import check_choice, checked_width
+from pennylane_flo._limits import check_entries
 from pennylane_flo.sampler import sample_clifford
 from pennylane_flo.sampler._clifford import CLIFFORD_LAYOUTS, CliffordCircuit, clifford_circuit
 from pennylane_flo.sampler._permutations import checked_permutation
-from pennylane_flo.templates._base import ArrayTemplate, covering, refuse_seed
+from pennylane_flo.templates._base import ArrayTemplate, covering, decomposed_wires, refuse_seed
 from pennylane_flo.templates._clifford_gates import clifford_gates, clifford_phase
 from pennylane_flo.templates._haar import givens_gate, givens_resources
 from pennylane_flo.templates._tensors import concrete
@@ -94,7 +95,8 @@ class CliffordFLO(ArrayTemplate):
         permutation: TensorLike, wires: WiresLike, passive: bool = False, layout: str = "compact"
     ) -> list[Operator]:
         """Named Clifford gates with one ``CZ`` per exchange; for a batch, Pauli rotations."""
-        wires, circuit = list(wires), circuit_of(permutation, layout)
+        wires = decomposed_wires("CliffordFLO", wires)
+        circuit = circuit_of(permutation, layout)
         if qp.math.ndim(permutation) == 1:
             return covering(clifford_gates(circuit, wires, "CZ"), wires, None)
         turns = zip(np.pi / 2 * circuit.used.T, circuit.positions.tolist(), strict=True)
@@ -114,6 +116,7 @@ def circuit_of(permutation: TensorLike, layout: str) -> CliffordCircuit:
             "NumPy array, or pass sample_clifford_angles to HaarActiveFLO."
         )
     values = checked_permutation(values, "CliffordFLO: permutation")
+    check_entries(values.size * values.shape[-1] // 2, "The gates of this batch of CliffordFLO")
     return clifford_circuit(np.atleast_2d(values), layout)
 
 

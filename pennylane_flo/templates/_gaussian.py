@@ -13,7 +13,7 @@ from pennylane_flo.gaussian._normal_form import normal_form
 from pennylane_flo.sampler import active_angles
 from pennylane_flo.sampler._layouts import active_positions
 from pennylane_flo.sampler._matrices import EXACT, checked_covariance, nearest_orthogonal
-from pennylane_flo.templates._base import ArrayTemplate, covering
+from pennylane_flo.templates._base import ArrayTemplate, covering, decomposed_wires
 from pennylane_flo.templates._haar import givens_gate, givens_resources
 from pennylane_flo.templates._tensors import concrete, is_differentiated, per_gate
 
@@ -58,7 +58,7 @@ class GaussianUnitary(_MatrixTemplate):
     @staticmethod
     def compute_decomposition(O: TensorLike, wires: WiresLike) -> list[Operator]:
         """At most one ``X``, then ``RZ`` and ``IsingXX``."""
-        wires = list(wires)
+        wires = decomposed_wires("GaussianUnitary", wires)
         reflected, angles = reflection_and_angles(O)
         gates = reflection_gates(reflected, wires[-1])
         if reflected.any() and not reflected.all():
@@ -129,6 +129,7 @@ class _Dephasing(qp.PhaseFlip):
 
 
 def _state_gates(covariance: TensorLike, wires: WiresLike, dephasing: type) -> list[Operator]:
+    wires = decomposed_wires("GaussianState", wires)
     values = _constant(covariance, "GaussianState", "covariance")
     values = checked_covariance(values, "GaussianState: covariance")
     O, z = np.empty_like(values), np.empty((*values.shape[:-2], len(wires)))

@@ -17,7 +17,7 @@ from pennylane_flo.sampler._layouts import (
     active_positions,
     passive_gates,
 )
-from pennylane_flo.templates._base import ArrayTemplate, refuse_seed
+from pennylane_flo.templates._base import ArrayTemplate, decomposed_wires, refuse_seed
 from pennylane_flo.templates._tensors import per_gate
 
 
@@ -82,7 +82,7 @@ class HaarActiveFLO(_HaarTemplate):
         angles: TensorLike, wires: WiresLike, layout: str = "brickwall"
     ) -> list[Operator]:
         """One ``RZ`` or ``IsingXX`` per angle."""
-        wires = list(wires)
+        wires = decomposed_wires("HaarActiveFLO", wires)
         positions = active_positions(len(wires), layout).tolist()
         return [
             givens_gate(angle, j, wires)
@@ -123,7 +123,7 @@ class HaarPassiveFLO(_HaarTemplate):
         angles: TensorLike, wires: WiresLike, layout: str = "brickwall"
     ) -> list[Operator]:
         """One ``RZ`` or ``SingleExcitation`` per angle."""
-        wires = list(wires)
+        wires = decomposed_wires("HaarPassiveFLO", wires)
         return [
             qp.SingleExcitation(angle, wires[q : q + 2]) if is_pair else qp.RZ(angle, [wires[q]])
             for angle, q, is_pair in zip(

@@ -12,7 +12,7 @@ from pennylane.tape import QuantumScript, QuantumScriptBatch
 from pennylane.typing import PostprocessingFn
 
 from pennylane_flo._checks import check_choice
-from pennylane_flo.templates._base import ArrayTemplate, covering
+from pennylane_flo.templates._base import ArrayTemplate, covering, decomposed_wires
 from pennylane_flo.templates._clifford import CliffordFLO, circuit_of
 from pennylane_flo.templates._clifford_gates import clifford_gates
 from pennylane_flo.templates._couplings import (
@@ -122,7 +122,7 @@ def _rewritten(op: Operator, entangler: str) -> list[Operator]:
 
 
 def _template_gates(op: ArrayTemplate, entangler: str) -> list[Operator]:
-    (array,), wires, n = op.data, op.wires.tolist(), len(op.wires)
+    (array,), wires, n = op.data, decomposed_wires(op.name, op.wires), len(op.wires)
     layout = op.hyperparameters.get("layout", "paired")
     if isinstance(op, GaussianState):
         return [gate for part in op.decomposition() for gate in _rewritten(part, entangler)]

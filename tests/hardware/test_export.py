@@ -46,6 +46,7 @@ def test_pauli_images_of_a_clifford_on_200_qubits_in_stim(layout, entangler):
         assert heisenberg(majorana) == c[abs(image) - 1] * (1 if image > 0 else -1)
 
 
+@pytest.mark.filterwarnings("ignore:Since backends now support:DeprecationWarning")  # Qiskit's own.
 def test_peers_build_the_same_unitary_with_no_fewer_gates():
     n = 5
     u = stats.unitary_group.rvs(n, random_state=0)

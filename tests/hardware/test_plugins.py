@@ -10,6 +10,12 @@ import pennylane_flo as flo
 from tests.sampler.reference import count_and_depth
 from tests.templates.examples import example
 
+# Qiskit warns of one of its own transpiler plugins, and Aer of a backend without noise.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Since backends now support:DeprecationWarning",
+    "ignore:.*has no QubitProperties:UserWarning",
+)
+
 N = 4
 KINDS = ["active-brickwall", "active-paired", "passive-brickwall", "clifford-compact", "unitary"]
 ENTANGLERS = [None, "CNOT", "CZ", "IsingXX"]
@@ -63,7 +69,11 @@ class TestPluginsAgreeWithTheMatchgateDevice:
 
     def test_a_backend_with_a_line_of_qubits(self, kind, entangler):
         device = qp.device(
-            "qiskit.remote", wires=N, backend=line_backend(N), seed_transpiler=0, seed_simulator=0
+            "qiskit.remote",
+            wires=N,
+            backend=line_backend(N),
+            seed_transpiler=0,
+            simulator={"seed_simulator": 0},
         )
         actual = probabilities(device, kind, entangler, SHOTS)
         assert distance(actual, expected(kind)) < 0.03

@@ -35,9 +35,13 @@ def theorem_2(n, size, rng):
             gates += [qp.PauliRot(-theta, "XY", [u, u + 1]), qp.PauliRot(theta, "YX", [u, u + 1])]
             gates += [qp.RZ(-(phi + extra) / 2, u), qp.RZ((phi + extra) / 2, u + 1)]
     gates += [qp.RZ(-lam[n], q) for q in range(1, n + 1)]
-    U = qp.matrix(qp.tape.QuantumScript(gates), wire_order=range(1, n + 1))
-    one_particle = 2 ** np.arange(n)[::-1]
-    return U[:, one_particle[:, None], one_particle] / U[:, :1, :1]
+    one_particle, wires = 2 ** np.arange(n)[::-1], range(1, n + 1)
+    tapes = [
+        qp.tape.QuantumScript([qp.BasisState(state, wires), *gates], [qp.state()])
+        for state in [0, *one_particle.tolist()]
+    ]
+    vacuum, *columns = qp.execute(tapes, qp.device("default.qubit", wires=wires))
+    return np.stack(columns, axis=2)[:, one_particle] / vacuum[:, :1, None]
 
 
 def fourth_moment(u):

@@ -6,6 +6,9 @@ import pennylane_flo as flo
 from tests.sampler.reference import random_covariance
 from tests.templates.examples import UNITARY_KINDS, central_differences, example, gradient
 
+# PennyLane calls functions of jax.core that JAX has deprecated.
+pytestmark = pytest.mark.filterwarnings("ignore:jax.core:DeprecationWarning")
+
 FRAMEWORKS = ["autograd", "jax", "jit", "torch"]
 METHODS = [
     ("default.qubit", "backprop"),

@@ -237,6 +237,14 @@ class TestCliffordFLO:
         with pytest.raises(ValueError, match="signed permutation"):
             blank.decomposition()
 
+    def test_too_many_gates_are_refused_before_they_are_built(self):
+        tape = qp.tape.QuantumScript([flo.CliffordFLO(wires=range(5000))])
+        for call in (tape[0].decomposition, lambda: flo.synthesize(tape)):
+            with pytest.raises(ValueError, match="CliffordFLO on 5000 wires .*flo.matchgate"):
+                call()
+        with pytest.raises(ValueError, match="batch of CliffordFLO .* memory limit"):
+            flo.CliffordFLO(flo.sample_clifford(2000, 100), range(2000)).decomposition()
+
     def test_a_traced_permutation_is_refused(self):
         with pytest.raises(ValueError, match="cannot be traced.*sample_clifford_angles"):
             jax.jit(lambda p: qp.matrix(flo.CliffordFLO(p, [0])))(np.array([1, 2]))
