@@ -48,7 +48,7 @@ def broadcast(value: Array, batch: int) -> Array:
 
 
 def corrected(value: Array, exact: np.ndarray) -> Array:
-    """The numbers ``exact``, with the derivatives of ``value``, which they differ from by rounding."""
+    """The numbers ``exact``, with the derivatives of ``value``, their rounded form."""
     return value + (exact - plain(value)) if isbox(value) else exact
 
 

@@ -28,9 +28,9 @@ def compress(
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """Merge each run of matchgates into one ``GaussianUnitary``, where that takes fewer CNOTs.
 
-    A run on ``k`` wires then costs at most ``k(k - 1)`` CNOTs after :func:`synthesize`, however deep
-    it was. The circuit stays the same up to a global phase, and keeps its batch. Other gates stay
-    in place and end the runs on their wires; so does every gate with a trainable or traced
+    A run on ``k`` wires then costs at most ``k(k - 1)`` CNOTs after :func:`synthesize`, however
+    deep it was. The circuit stays the same up to a global phase, and keeps its batch. Other gates
+    stay in place and end the runs on their wires; so does every gate with a trainable or traced
     parameter, so that no gradient is lost.
 
     Args:

@@ -1,7 +1,11 @@
 """The measurement of the Majorana covariance matrix."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pennylane as qp
+from pennylane.exceptions import DeviceError
 from pennylane.measurements import StateMeasurement
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
@@ -11,6 +15,10 @@ class CovarianceMP(StateMeasurement):
     """The measurement process that :func:`covariance` returns."""
 
     _shortname = "covariance"
+
+    def __init__(self, wires: Wires | None = None) -> None:
+        super().__init__(wires=wires)
+        self._of_all_wires = wires is None
 
     @property
     def numeric_type(self) -> type:
@@ -27,36 +35,44 @@ class CovarianceMP(StateMeasurement):
 
     def process_density_matrix(self, density_matrix: TensorLike, wire_order: Wires) -> TensorLike:
         """The covariance matrix of a density matrix, for mixed-state simulators."""
-        majoranas = self._majoranas(wire_order)
-        rows = []
+        majoranas, rows = self._majoranas(wire_order), []
         for first in majoranas:
-            image = first(density_matrix)
+            image = first(qp.math.conj(density_matrix))
             traces = [qp.math.einsum("...ii->...", second(image)) for second in majoranas]
             rows.append(qp.math.stack(traces, axis=-1))
         return -qp.math.imag(qp.math.stack(rows, axis=-2))
 
-    def _majoranas(self, wire_order: Wires) -> list:
-        """Functions that multiply the last axis of an array by each Majorana."""
-        order = list(wire_order)
-        index = np.arange(2 ** len(order))
+    def _majoranas(self, wire_order: Wires) -> list[Callable]:
+        """Other devices renumber wires, and pass on their order only by filling in "all wires"."""
+        if not (self._of_all_wires and self.wires):
+            raise DeviceError(
+                "Outside flo.matchgate, flo.covariance is supported only without a wires "
+                "argument, on a device that was given its wires. Slice the whole matrix instead."
+            )
+        bits = [1 << (len(wire_order) - 1 - wire_order.index(wire)) for wire in self.wires]
+        return [
+            partial(_times_majorana, bit, sum(bits[: k + is_y]), -1j if is_y else 1 + 0j)
+            for k, bit in enumerate(bits)
+            for is_y in (False, True)
+        ]
 
-        def majorana(bit: int, is_y: bool):  # type: ignore[no-untyped-def]
-            phases = (-1.0 + 0j) ** (np.bitwise_count(index >> (bit + 1 - is_y)) % 2)
-            phases = phases.real.round() * (-1j if is_y else 1 + 0j)
-            return lambda x: x[..., index ^ (1 << bit)] * qp.math.convert_like(phases, x)
 
-        bits = [len(order) - 1 - order.index(wire) for wire in self.wires or order]
-        return [majorana(bit, is_y) for bit in bits for is_y in (False, True)]
+def _times_majorana(flip: int, string: int, phase: complex, states: TensorLike) -> TensorLike:
+    """Apply to the last axis a Pauli word, given by the index bits that it flips and reads."""
+    index = np.arange(states.shape[-1])
+    phases = phase * (1.0 - 2.0 * (np.bitwise_count(index & string) % 2))
+    return states[..., index ^ flip] * qp.math.convert_like(phases, states)
 
 
 def covariance(wires: WiresLike | None = None) -> CovarianceMP:
     """Measure the Majorana covariance matrix, ``Γ[a, b] = -i <c_a c_b>`` for ``a != b``.
 
     The Majoranas are ``c[2q] = Z…Z X_q`` and ``c[2q + 1] = Z…Z Y_q`` along the device's wire order,
-    so ``Γ[2q, 2q + 1]`` is ``<Z_q>``. With shots, each entry is estimated from that many of its own.
+    so ``Γ[2q, 2q + 1]`` is ``<Z_q>``. With shots, each entry is estimated on its own.
 
     Args:
-        wires: The wires whose rows and columns to return, in this order; all by default.
+        wires: The wires whose rows and columns to return, in this order; all by default. The
+            default also works on dense simulators that were given their wires.
 
     Example:
         >>> import pennylane as qp

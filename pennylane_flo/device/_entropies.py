@@ -54,10 +54,11 @@ def _gaussian_purity(covariances: Array) -> Array:
 
 
 def _gaussian_block(positions: Sequence[int], lowered: Lowered) -> Request | None:
-    """A covariance matrix with the qubits' spectrum, or ``None`` if they are few enough to do without.
+    """A covariance matrix with the qubits' spectrum, or ``None`` if few enough to do without.
 
-    Qubits are fermions only where no Z string of theirs leaves the set: in a contiguous block, which
-    must begin at the first wire if odd words have values. A pure state's two parts share a spectrum.
+    Qubits are fermions only where no Z string of theirs leaves the set: in a contiguous block,
+    which must begin at the first wire if odd words have values. The two parts of a pure state
+    share a spectrum.
     """
     n, bordered = lowered.chain.n, lowered.circuit.bordered
     gaussian = lowered.noise is None and all(m.postselect is not None for m in lowered.columns)

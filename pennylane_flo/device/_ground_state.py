@@ -45,7 +45,7 @@ def ground_state(
     checked_width(chain.n, "the number of wires")
     # H = constant + sum over a < b of form[a, b] * (-i c_a c_b)
     if isinstance(hamiltonian, FermiSentence | FermiWord):
-        constant, form = _from_fermions(FermiSentence() + hamiltonian, chain.n)
+        constant, form = _from_fermions(FermiSentence({}) + hamiltonian, chain.n)
     elif isinstance(hamiltonian, Operator | PauliSentence | PauliWord):
         if hamiltonian.pauli_rep is None:
             raise ValueError(f"hamiltonian must be a sum of Pauli words; got {hamiltonian.name}.")
@@ -73,8 +73,8 @@ def _coefficients(sentence: dict) -> np.ndarray:
     values = [concrete(value) if hasattr(value, "shape") else value for value in sentence.values()]
     if any(v is None for v in values) or any(map(is_differentiated, sentence.values())):
         raise ValueError(
-            "ground_state cannot be differentiated or traced. Pass plain coefficients; the energy's "
-            "gradient is that of expval(hamiltonian) in the state that it returns."
+            "ground_state cannot be differentiated or traced. Pass plain coefficients; the "
+            "energy's gradient is that of expval(hamiltonian) in the state that it returns."
         )
     coefficients = checked_array(values, "hamiltonian: the coefficients", complex)
     if coefficients.ndim != 1:
@@ -95,7 +95,7 @@ def _from_paulis(sentence: PauliSentence, chain: Chain) -> tuple[complex, np.nda
 
 def _from_fermions(sentence: FermiSentence, n: int) -> tuple[complex, np.ndarray]:
     """Products of two are read directly, since their Pauli words can be long."""
-    products, others = np.zeros((2 * n, 2 * n), complex), FermiSentence()
+    products, others = np.zeros((2 * n, 2 * n), complex), FermiSentence({})
     for term, coefficient in zip(sentence, _coefficients(sentence), strict=True):
         factors = [(orbital, kind) for (_, orbital), kind in sorted(term.items())]
         if any(not 0 <= orbital < n for orbital, _ in factors):
@@ -129,7 +129,7 @@ class _NotQuadratic(ValueError):
 def _term_between(hamiltonian: Any, p: int, q: int, chain: Chain) -> Any:
     """A term that joins the positions ``p <= q``, with a complex coefficient if one has."""
     if isinstance(hamiltonian, FermiSentence | FermiWord):
-        sentence = FermiSentence() + hamiltonian
+        sentence = FermiSentence({}) + hamiltonian
         spans = [[orbital for _, orbital in term] for term in sentence]
     else:
         sentence = hamiltonian.pauli_rep

@@ -4,7 +4,6 @@ Numba's own threading layers stall on small inputs and are not all safe under th
 So kernels are serial and release the GIL, and large work is split over short-lived Python threads.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -31,7 +30,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def thread_count() -> int:
     """The cores that this process may use, or ``NUMBA_NUM_THREADS`` if that is set."""
-    return max(1, int(os.environ.get("NUMBA_NUM_THREADS", numba.config.NUMBA_NUM_THREADS)))
+    return numba.config.NUMBA_NUM_THREADS
 
 
 def spread(task: Callable[[int, int], _T], count: int, work: float) -> list[_T]:

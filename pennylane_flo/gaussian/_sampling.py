@@ -112,7 +112,7 @@ def _at(size: int, row: int, column: int) -> int:
 def _turn(
     rows: np.ndarray, border: np.ndarray, frame: np.ndarray, a: int, z: float
 ) -> tuple[float, float, float]:
-    """Rotate rows ``a``, ``a + 1`` and the border; return entries (0, 1), (0, 2), (1, 2) of them."""
+    """Rotate rows ``a``, ``a + 1`` and the border; return their entries 01, 02 and 12."""
     size = len(border)
     for j in range(a + 2, size):
         p, q = _at(size, a, j), _at(size, a + 1, j)

@@ -31,12 +31,11 @@ def monomial_estimator(terms: Terms, n: int) -> Estimator:
             )
     chances = chances[terms.pairs]
     indexes = [_Index.of(block, n) for block in terms.blocks]
-    fan_out = terms.weights.nnz // max(1, len(chances)) + 1
 
     def cost(part: Part) -> int:
         if part.ensemble == "haar":
             return 4 * n * n + sum(terms.weights.shape)
-        return 1 + fan_out * sum(index.most for index in indexes)
+        return 1 + sum(index.most for index in indexes)
 
     weights = terms.weights.multiply(1 / chances[:, None]).tocsr()
     return Estimator(partial(_features, indexes), cost, terms.pairs, weights, chances)
@@ -100,7 +99,7 @@ def _measured(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The values of the monomials that each circuit measures, as a compressed sparse matrix."""
     count, shots, n = bits.shape
-    k = block.shape[1] // 2
+    k, listed = block.shape[1] // 2, len(subsets) > 0
     values, found = np.empty(count * most), np.empty(count * most, np.int32)
     ends, used = np.zeros(count + 1, np.int32), 0
     wires, modes = np.empty(k, np.int64), np.empty(2 * k, np.int16)
@@ -109,7 +108,7 @@ def _measured(
         for place in range(2 * n):
             places[abs(permutations[item, place]) - 1] = place
         for candidate in range(len(subsets) or len(block)):
-            if len(subsets):
+            if listed:
                 for j in range(k):
                     wires[j] = subsets[candidate, j]
             elif not _fills_wires(block, candidate, places, wires):
@@ -118,13 +117,14 @@ def _measured(
             for j in range(2 * k):
                 entry = permutations[item, 2 * wires[j // 2] + j % 2]
                 modes[j], flips = abs(entry) - 1, flips + (entry < 0)
-            flips += sort_modes(modes)
-            row = candidate
-            if len(subsets):
-                rank = 0
+            rank = 0
+            for i in range(2 * k):
+                place = 0
                 for j in range(2 * k):
-                    rank += binomials[j, modes[j]]
-                row = table[rank]
+                    place += modes[j] < modes[i]
+                    flips += (modes[j] < modes[i]) & (j > i)
+                rank += binomials[place, modes[i]] if listed else 0
+            row = table[rank] if listed else candidate
             if row >= 0:
                 minus = 0
                 for shot in range(shots):

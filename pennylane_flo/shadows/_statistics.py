@@ -5,6 +5,7 @@ where shots are not, so this is right for any number of shots, and for a mixture
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from math import comb
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from pennylane_flo._estimate import Estimate
 from pennylane_flo._protocols._archive import Part
 from pennylane_flo._protocols._degrees import CHUNK
 from pennylane_flo._protocols._runner import PATIENCE
+from pennylane_flo.gaussian._compiled import kernel, spread
 
 
 class Estimator(NamedTuple):
@@ -95,8 +97,8 @@ def estimate(
             sums = sum(tally.add(estimator.features(piece)) for piece in pieces)
             means.append(sums @ weights / len(circuits))
 
-    spread = np.maximum(tally.squares - np.abs(tally.sums @ weights) ** 2 / count, 0)
-    variance = spread / (count * (count - 1)) if count > 1 else np.full(len(spread), np.inf)
+    scatter = np.maximum(tally.squares - np.abs(tally.sums @ weights) ** 2 / count, 0)
+    variance = scatter / (count * (count - 1)) if count > 1 else np.full(len(scatter), np.inf)
     if estimator.chances is not None:
         # The data's own spread says nothing of a monomial that they have hardly or never measured.
         unseen = ~tally.seen | (count * estimator.chances < 1)
@@ -123,17 +125,50 @@ class _Tally:
 
     def add(self, features: Any) -> np.ndarray:
         """Count some circuits, and return the sums of their features."""
-        outputs = features @ self.weights
         if sparse.issparse(features):
-            squares = outputs.data.real**2 + outputs.data.imag**2
-            self.squares += np.bincount(outputs.indices, squares, len(self.squares))
+            self.squares += sum(
+                spread(partial(self._squares, features), features.shape[0], 20.0 * features.nnz)
+            )
             self.seen[features.indices] = True
         else:
+            outputs = features @ self.weights
             self.squares += np.vecdot(outputs, outputs, axis=0).real
             self.seen[:] = True
         sums = features.sum(axis=0)
         self.sums += sums
         return sums
+
+    def _squares(self, features: sparse.csr_array, lo: int, hi: int) -> np.ndarray:
+        rows = features.indptr[lo : hi + 1], features.indices, features.data
+        weights = self.weights.indptr, self.weights.indices, self.weights.data
+        return _squared_products(*rows, *weights, len(self.squares))
+
+
+@kernel
+def _squared_products(
+    ends: np.ndarray,
+    features: np.ndarray,
+    values: np.ndarray,
+    weight_ends: np.ndarray,
+    outputs: np.ndarray,
+    weights: np.ndarray,
+    width: int,
+) -> np.ndarray:
+    """The column sums of ``|A B|²`` for compressed sparse rows, without storing the product."""
+    squares, product = np.zeros(width), np.zeros(width, weights.dtype)
+    touched = np.empty(len(outputs), np.uint32)
+    for row in range(len(ends) - 1):
+        used = 0
+        for entry in range(ends[row], ends[row + 1]):
+            feature, value = features[entry], values[entry]
+            for k in range(np.uintp(weight_ends[feature]), np.uintp(weight_ends[feature + 1])):
+                touched[used] = output = np.uint32(outputs[k])
+                product[output] += value * weights[k]
+                used += 1
+        for output in touched[:used]:
+            squares[output] += product[output].real ** 2 + product[output].imag ** 2
+            product[output] = 0
+    return squares
 
 
 def _scale_rows(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:

@@ -15,8 +15,11 @@ def run(function, *args, device="flo.matchgate", wires=4, shots=None, seed=1, **
 
 
 def assert_same(ours, theirs, atol=1e-11):
-    """The same numbers, nesting, shapes and types."""
-    assert type(ours) is type(theirs)
+    """The same numbers, nesting, shapes and types.
+
+    default.qubit gives a NumPy scalar or an array of no axes, depending on the route that it takes.
+    """
+    assert type(ours) is type(theirs) or (type(ours), type(theirs)) == (np.float64, np.ndarray)
     if isinstance(theirs, tuple | list):
         for a, b in zip(ours, theirs, strict=True):
             assert_same(a, b, atol)
@@ -76,7 +79,9 @@ def ising(n, field=1.0):
 
 def pauli_sum(wires, seed, terms=8):
     rng = np.random.default_rng(seed)
-    words = [dict(zip(wires, rng.choice(list("IXYZ"), len(wires)), strict=True)) for _ in range(terms)]
+    words = [
+        dict(zip(wires, rng.choice(list("IXYZ"), len(wires)), strict=True)) for _ in range(terms)
+    ]
     return qp.dot(rng.normal(size=terms), [qp.pauli.PauliWord(w).operation(wires) for w in words])
 
 
@@ -86,5 +91,7 @@ def scramble(wires=range(4), seed=5):
 
 def tilt(wires=range(4), seed=6):
     """A generic one-qubit gate on each wire."""
-    for wire, angles in zip(wires, np.random.default_rng(seed).uniform(0, 6, (len(wires), 3)), strict=True):
+    for wire, angles in zip(
+        wires, np.random.default_rng(seed).uniform(0, 6, (len(wires), 3)), strict=True
+    ):
         qp.Rot(*angles, wire)

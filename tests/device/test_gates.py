@@ -97,7 +97,7 @@ GATES = {
     "exp": lambda: qp.exp(ising(3, 0.4) + qp.I(0), 0.6j),
     "TrotterProduct": lambda: qp.TrotterProduct(ising(4), 0.6, n=2, order=2),
     "ApproxTimeEvolution": lambda: qp.ApproxTimeEvolution(ising(4), 0.6, 2),
-    "CommutingEvolution": lambda: qp.CommutingEvolution(ising(4, 0.0).simplify(), 0.6),
+    "CommutingEvolution": lambda: qp.CommutingEvolution(qp.X(0) @ qp.X(1) + qp.Z(2), 0.6),
     "QDrift": lambda: qp.QDrift(ising(4), 0.6, n=5, seed=3),
     "root of ISWAP": lambda: qp.pow(qp.ISWAP([1, 2]), 0.3),
     "root past the branch cut": lambda: qp.pow(qp.IsingXX(7.5, [1, 2]), 0.5),
@@ -307,15 +307,16 @@ class TestInputs:
         agree(circuit)
 
     def test_a_block_of_another_circuits_covariance(self):
-        def whole():
+        def whole(measurement):
             scramble()
-            return flo.covariance([1, 2]), qp.density_matrix([1, 2])
+            return measurement([1, 2])
 
         def block():
-            flo.GaussianState(run(whole)[0], [0, 1])
+            flo.GaussianState(run(whole, flo.covariance), [0, 1])
             return qp.density_matrix([0, 1])
 
-        np.testing.assert_allclose(run(block), run(whole, device="default.qubit")[1], atol=1e-12)
+        expected = run(whole, qp.density_matrix, device="default.qubit")
+        np.testing.assert_allclose(run(block), expected, atol=1e-12)
 
     @pytest.mark.parametrize("earlier", [qp.X, qp.Hadamard])
     def test_a_gaussian_state_must_come_first(self, earlier):

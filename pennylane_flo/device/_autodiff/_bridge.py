@@ -1,4 +1,4 @@
-"""Takes the tensors out of operations and measurements, and hands them to their framework's rule."""
+"""Takes the tensors out of operations and measurements, and hands them to their framework."""
 
 import importlib
 from collections.abc import Callable, Iterable, Sequence
@@ -10,7 +10,7 @@ import pennylane as qp
 from autograd.tracer import isbox
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import MeasurementProcess
-from pennylane.ops import CompositeOp, SymbolicOp
+from pennylane.ops import CompositeOp, Conditional, SymbolicOp
 
 from pennylane_flo.device._arrays import numeric
 from pennylane_flo.device._autodiff._call import Output
@@ -27,7 +27,7 @@ def is_tensor(value: Any) -> bool:
 
 
 def parameters(item: Any) -> Iterable[Any]:
-    """Every number in an operation or measurement. ``Evolution`` leaves some out of its ``data``."""
+    """Every number in an operation or measurement; ``Evolution.data`` leaves some out."""
     if isinstance(item, MeasurementProcess):
         if item.obs is None:
             return ()
@@ -63,7 +63,8 @@ class _Split:
             own = [value for value in parameters(item) if type(value) is not float]
             self.marked = self.marked or any(isinstance(v, qp.numpy.tensor) for v in own)
             if any(map(is_tensor, own)):
-                leaves, tree = qp.pytrees.flatten(item)
+                condition = item.meas_val if isinstance(item, Conditional) else None
+                leaves, tree = qp.pytrees.flatten(item if condition is None else item.base)
                 slots = [i for i, leaf in enumerate(leaves) if is_tensor(leaf)]
                 if not slots:
                     raise DeviceError(
@@ -73,7 +74,7 @@ class _Split:
                 self.tensors += [leaves[i] for i in slots]
                 for i in slots:
                     leaves[i] = qp.math.requires_grad(leaves[i])
-                self._trees.append((k, tree, leaves, slots))
+                self._trees.append((k, tree, leaves, slots, condition))
                 self.fixed[k] = None
 
     def take_tensors(self) -> list[Any]:
@@ -85,11 +86,13 @@ class _Split:
         """The items, with NumPy values or boxes where the tensors were."""
         items, supply = list(self.fixed), iter(values)
         with unrecorded():
-            for k, tree, leaves, slots in self._trees:
+            for k, tree, leaves, slots, condition in self._trees:
                 leaves = list(leaves)
                 for i in slots:
                     leaves[i] = _restored(next(supply), trainable=leaves[i])
                 items[k] = qp.pytrees.unflatten(leaves, tree)
+                if condition is not None:  # PennyLane cannot unflatten a Conditional.
+                    items[k] = Conditional(condition, items[k])
         return items
 
 

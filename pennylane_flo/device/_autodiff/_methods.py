@@ -22,8 +22,10 @@ def resolved_method(method: Any, tape: QuantumScript | None) -> Any:
         return "backprop"
     if method is None or tape is None:
         return method
-    if method is qp.gradients.param_shift and any(
-        isinstance(mp, _NOT_LINEAR) for mp in tape.measurements
+    if (
+        method is qp.gradients.param_shift
+        and not tape.shots
+        and any(isinstance(mp, _NOT_LINEAR) for mp in tape.measurements)
     ):
         raise DeviceError(
             "Parameter-shift is not supported for entropy or purity, which are not linear in the "
@@ -32,8 +34,8 @@ def resolved_method(method: Any, tape: QuantumScript | None) -> Any:
     for op in tape.operations:
         if isinstance(op, qp.ops.Evolution) and any(map(_is_traced, op.base.data)):
             raise DeviceError(
-                f"{describe(op)} has trainable coefficients, which are supported only by the default "
-                "diff_method without shots. With shots, use qp.TrotterProduct."
+                f"{describe(op)} has trainable coefficients, which are supported only by the "
+                "default diff_method without shots. With shots, use qp.TrotterProduct."
             )
     # PennyLane would decompose a template whose angles are merely marked as trainable.
     marked = [

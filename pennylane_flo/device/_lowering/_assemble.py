@@ -33,7 +33,7 @@ from pennylane_flo.gaussian._steps import Circuit, Step
 
 
 class Readout(NamedTuple):
-    """After these gates, Pauli ``i`` of a wire is ``sum(matrix[:, i, j] * Pauli j)`` before them."""
+    """Pauli ``i`` of a wire after its last gates is ``sum(matrix[:, i, j] * Pauli j)`` before."""
 
     matrix: Array
     noisy: bool
@@ -75,7 +75,7 @@ def outcome_of(
 
 
 def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
-    """Lower the operations, or raise a ``DeviceError`` that names the first that has no lowering."""
+    """Lower the operations, or raise a ``DeviceError`` that names one that has no lowering."""
     sources: list[Operator] = []
     gates: list[Gate] = []
     for op in operations:

@@ -60,21 +60,31 @@ def gaussian_state(op: Operator, positions: tuple[int, ...], chain: Chain) -> Se
 def basis_rotation(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
     """``BasisRotation``, which PennyLane decomposes in another convention if its matrix is real."""
     start, given = _start(positions), op.data[0]
+    if is_mistyped(op):
+        raise NotGaussian(
+            "its trainable matrix is complex-typed but real, where PennyLane's convention jumps "
+            "(pass it real-typed, or use flo.GaussianUnitary)"
+        )
     u = batched(given, 2)
     exact = nearest_unitary(plain(u), "BasisRotation: unitary_matrix")
-    if not np.iscomplexobj(plain(u)):
-        exact = exact.real
-    u = anp.swapaxes(corrected(u, exact), 1, 2)
-    if qp.math.is_real_obj_or_close(plain(given)):
-        if np.iscomplexobj(exact) and qp.math.requires_grad(given):
-            raise NotGaussian(
-                "its trainable matrix is complex-typed but real, where PennyLane's convention "
-                "jumps (pass it real-typed, or use flo.GaussianUnitary)"
-            )
+    is_real = not np.iscomplexobj(plain(u))
+    u = anp.swapaxes(corrected(u, exact.real if is_real else exact), 1, 2)
+    if is_real:
         signs = (-1.0) ** np.arange(len(positions))
         signs[0] *= np.sign(np.linalg.det(exact[0].real))
         u = u * np.outer(signs, signs)
     return _oriented(Block(_real_form(u), start, EVEN), positions)
+
+
+def is_mistyped(op: Operator) -> bool:
+    """Whether ``op`` is a ``BasisRotation`` of a real matrix in a complex type.
+
+    PennyLane drops the phases of such a matrix, so only its own decomposition gives its result.
+    """
+    if type(op) is not qp.BasisRotation:
+        return False
+    matrix = plain(op.data[0])
+    return np.iscomplexobj(matrix) and qp.math.is_real_obj_or_close(matrix)
 
 
 def _real_form(u: Array) -> Array:

@@ -9,11 +9,12 @@ import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DecompositionUndefinedError
 from pennylane.operation import Channel, Operator
-from pennylane.ops import Adjoint, Controlled, Pow, Prod
+from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod
 
 from pennylane_flo.device._arrays import boxed, plain
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._engine import majorana_matrices
+from pennylane_flo.device._lowering._blocks import is_mistyped
 from pennylane_flo.device._lowering._numeric import MAX_MATRIX_WIRES, by_matrix
 from pennylane_flo.device._lowering._pieces import Gate, NotGaussian, merged, unitary_pieces
 from pennylane_flo.device._lowering._rules import RULES
@@ -27,17 +28,20 @@ _MAX_DEPTH = 24
 _MAX_REPEATS = 8
 """A higher power is one dense block, found by squaring."""
 
-_DECOMPOSE_INTO_ENTANGLERS = (
+_SLOW_TO_FAIL = (
     ArrayTemplate,
-    qp.BasisRotation,
     Controlled,
-    qp.QubitUnitary,
+    qp.BasisRotation,
     qp.DiagonalQubitUnitary,
     qp.MottonenStatePreparation,
-    qp.StatePrep,
     qp.QFT,
+    qp.QubitUnitary,
+    qp.StatePrep,
 )
 """Where these fail on many wires, so would their decompositions, which take long to build."""
+
+_DECOMPOSED_BY_VALUE = (Exp, qp.BasisRotation, qp.DiagonalQubitUnitary, qp.QubitUnitary)
+"""Their decompositions hold at one value of the parameters, so they would lose derivatives."""
 
 
 def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
@@ -45,6 +49,8 @@ def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
     positions = chain.positions(op.wires.labels)
     failure = NotGaussian()
     try:
+        if is_mistyped(op) and not qp.math.requires_grad(op.data[0]):
+            return _expand_all(op.decomposition(), chain, depth + 1)
         if (entry := RULES.get(type(op))) is not None:
             pieces = entry.rule(op, positions, chain)
             return [Gate(op, positions, pieces)] if pieces else []
@@ -63,11 +69,20 @@ def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
             if len(positions) == 1 and op.has_matrix and not error.args:
                 return [Gate(op, positions, None)]
 
-    wide = len(positions) > MAX_MATRIX_WIRES and isinstance(op, _DECOMPOSE_INTO_ENTANGLERS)
-    if depth < _MAX_DEPTH and not wide and op.has_decomposition:
+    if depth < _MAX_DEPTH and _worth_decomposing(op):
         with suppress(NotGaussian, DecompositionUndefinedError):
             return _expand_all(_decomposition(op), chain, depth + 1)
     raise failure
+
+
+def _worth_decomposing(op: Operator) -> bool:
+    if len(op.wires) > MAX_MATRIX_WIRES and isinstance(op, _SLOW_TO_FAIL):
+        return False
+    if isinstance(op, _DECOMPOSED_BY_VALUE) and any(
+        map(qp.math.requires_grad, qp.pytrees.flatten(op)[0])
+    ):
+        return False
+    return op.has_decomposition
 
 
 def _expand_all(ops: Iterable[Operator], chain: Chain, depth: int) -> list[Gate]:
@@ -78,6 +93,8 @@ def _by_structure(op: Any, chain: Chain, depth: int) -> list[Gate] | None:
     if isinstance(op, qp.BasisState):
         bits = zip(op.wires, plain(op.data[0]).tolist(), strict=True)
         return _expand_all(_flips(bits), chain, depth)
+    if isinstance(op, qp.Rot | qp.U2 | qp.U3):
+        return _expand_all(op.decomposition(), chain, depth)
     if isinstance(op, Prod):
         return _expand_all(reversed(op.operands), chain, depth)
     if isinstance(op, Adjoint):

@@ -1,0 +1,116 @@
+"""Shadows and randomized benchmarking."""
+
+import subprocess
+import sys
+from itertools import combinations
+
+import numpy as np
+import pennylane as qp
+from pfapack.ctypes import pfaffian
+from scipy.stats import special_ortho_group
+
+import pennylane_flo as flo
+from tests.benchmarks.harness import Row, best_time, faster
+
+
+def haar_shadow(n, snapshots):
+    def prepare():
+        flo.HaarActiveFLO(wires=range(n), seed=1)
+
+    device = qp.device("flo.matchgate", wires=n)
+    return flo.shadows.collect(prepare, device, snapshots, seed=1, progress=False)
+
+
+def matching_gates(n=64, circuits=200):
+    counts, depths = [], []
+    for tape in flo.shadows.Plan(range(n), circuits, seed=1).tapes(lambda: None):
+        pairs = [op.wires.tolist() for op in tape.operations if len(op.wires) == 2]
+        levels = np.zeros(n, int)
+        for pair in pairs:
+            levels[pair] = levels[pair].max() + 1
+        counts.append(len(pairs))
+        depths.append(levels.max())
+    count, depth = np.mean(counts) / n**2, np.mean(depths) / n
+    return Row(
+        f'two-qubit gates per `"matching"` circuit, n = {n}, mean',
+        "Algorithm 1's 0.50 n²",
+        f"{count:.3f} n², depth {depth:.2f} n",
+        "≤ 0.22 n², depth ≤ 0.65 n",
+        bool(count <= 0.22 and depth <= 0.65),
+    )
+
+
+def collecting(n=32, snapshots=10_000):
+    rng = np.random.default_rng(1)
+
+    def draw_matrices():
+        for _ in range(snapshots):
+            special_ortho_group.rvs(2 * n, random_state=rng)
+
+    return faster(
+        f"collect 10 000 snapshots on `flo.matchgate`, n = {n}, then `covariance()`",
+        f"10 000 calls of `special_ortho_group.rvs({2 * n})`",
+        best_time(lambda: haar_shadow(n, snapshots).covariance()),
+        best_time(draw_matrices, repeats=2, warm_up=False),
+        3,
+    )
+
+
+def peak_gigabytes(n, snapshots):
+    """The most memory that a new process holds for the whole job, imports included."""
+    program = f"""
+import resource, sys
+from tests.benchmarks.bench_shadows import haar_shadow
+haar_shadow({n}, {snapshots}).rdm(2)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9)
+"""
+    return float(subprocess.check_output([sys.executable, "-c", program]))
+
+
+def two_rdm(n=16, snapshots=100_000, timed=3):
+    shadow = haar_shadow(n, snapshots)
+    # The baseline gets each snapshot's submatrices for free, and pays only for the Pfaffians.
+    states = [shadow[k : k + 1].covariance().value for k in range(timed)]
+    monomials = [modes for degree in (2, 4) for modes in combinations(range(2 * n), degree)]
+    submatrices = [state[np.ix_(modes, modes)] for state in states for modes in monomials]
+    theirs = best_time(lambda: list(map(pfaffian, submatrices)), repeats=2) * snapshots / timed
+    row = faster(
+        f"`rdm(2)` from 100 000 snapshots, n = {n}",
+        f"one pfapack Pfaffian per monomial and snapshot, timed on {timed} snapshots",
+        best_time(lambda: shadow.rdm(2), repeats=3),
+        theirs,
+        1000,
+    )
+    peak = peak_gigabytes(n, snapshots)
+    return row._replace(
+        figure=f"{row.figure}, {peak:.2f} GB",
+        target=f"{row.target}, under 1 GB",
+        met=row.met and peak < 1,
+    )
+
+
+def benchmarking(n=16):
+    device = qp.noise.insert(qp.device("flo.matchgate", wires=n), qp.DepolarizingChannel, 0.005)
+    results = []
+
+    def run():
+        options = {"shots": 100, "seed": 1, "progress": False}
+        results.append(flo.benchmarking.run(device, [1, 2, 4, 8, 16], 40, **options))
+
+    seconds = best_time(run, repeats=1, warm_up=False)
+    worst = results[0].decays.stderr[1:5].max()
+    return Row(
+        f"noisy benchmarking on `flo.matchgate`, n = {n}: 400 sequences of 100 shots",
+        "",
+        f"{seconds:.1f} s, for degrees 1 to 4 within ± {worst:.2g}",
+        "under a minute",
+        bool(seconds < 60 and worst < 0.02),
+    )
+
+
+def rows():
+    yield matching_gates()
+    yield collecting()
+    yield two_rdm()
+    yield benchmarking()
