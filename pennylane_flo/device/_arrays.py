@@ -9,6 +9,7 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
+import pennylane as qp
 from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import getval, isbox
 
@@ -21,6 +22,11 @@ PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1,
 def boxed(*values: Any) -> bool:
     """Whether a gradient is wanted for any of the values."""
     return any(map(isbox, values))
+
+
+def is_trainable(op: qp.operation.Operator) -> bool:
+    """Whether PennyLane takes any number in ``op`` for trainable, with a gradient wanted or not."""
+    return any(map(qp.math.requires_grad, qp.pytrees.flatten(op)[0]))
 
 
 def plain(value: Any) -> np.ndarray:

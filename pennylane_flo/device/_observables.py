@@ -13,6 +13,7 @@ from pennylane_flo._checks import checked_array
 from pennylane_flo.device._arrays import Array, numeric, plain
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._lowering._assemble import Lowered
+from pennylane_flo.device._matrices import hides_exponential, matrix_of
 from pennylane_flo.device._requests import MAX_DENSE_WIRES
 from pennylane_flo.device._words import Word, coefficients_of, imaginary, words_of
 from pennylane_flo.gaussian._steps import Inexact
@@ -72,11 +73,13 @@ def _check_small(obs: Operator) -> None:
 def dense_matrix(obs: Operator) -> Array:
     """The matrix of a small Hermitian observable."""
     _check_small(obs)
-    matrix = numeric(qp.matrix(obs, wire_order=obs.wires))
-    values = checked_array(plain(matrix), "The matrix of an observable", complex)
-    if values.ndim != 2 or not np.allclose(values, values.conj().T):
+    if hides_exponential(obs):
+        raise Inexact("it holds a trainable exponential. Measure that as an observable of its own.")
+    matrices = matrix_of(obs, obs.wires)
+    values = checked_array(plain(matrices), "The matrix of an observable", complex)
+    if len(values) > 1 or not np.allclose(values[0], values[0].conj().T):
         raise Inexact(_NOT_HERMITIAN)
-    return matrix
+    return matrices[0]
 
 
 def eigenbasis(obs: Operator) -> Array:

@@ -150,5 +150,10 @@ class Evolution(Block):
         return scipy.linalg.expm(self.values)
 
     def _gradient(self, rows: np.ndarray, bar: np.ndarray, transpose: bool) -> np.ndarray:
-        pairs = zip(self.values, super()._gradient(rows, bar, transpose), strict=True)
-        return np.stack([scipy.linalg.expm_frechet(a.T, e, compute_expm=False) for a, e in pairs])
+        return pull_exponentials(self.values, super()._gradient(rows, bar, transpose))
+
+
+def pull_exponentials(exponents: np.ndarray, bar: np.ndarray) -> np.ndarray:
+    """The cotangent of a stack of matrices from that of their exponentials."""
+    pairs = zip(exponents, bar, strict=True)
+    return np.stack([scipy.linalg.expm_frechet(a.T, e, compute_expm=False) for a, e in pairs])

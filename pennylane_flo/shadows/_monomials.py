@@ -14,7 +14,7 @@ from pennylane_flo.gaussian._compiled import kernel, spread
 from pennylane_flo.gaussian._monomials import Monomials, wick
 from pennylane_flo.shadows._ensembles import matrices
 from pennylane_flo.shadows._statistics import Estimator, chance
-from pennylane_flo.shadows._terms import Terms, sort_modes
+from pennylane_flo.shadows._terms import Terms
 
 _LARGEST_TABLE = 2**26
 

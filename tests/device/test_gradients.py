@@ -93,6 +93,12 @@ PARAMETRISED = {
     "root": lambda x: qp.IsingXX(x[0], [1, 2]) ** 0.5,
     "product": lambda x: qp.prod(qp.RZ(x[0], 1), qp.IsingXX(x[1], [1, 2])),
     "batch": lambda x: [qp.IsingXX(x, [0, 1]), qp.RZ(x[0], 1), qp.evolve(ising(3), 2 * x)],
+    "one-qubit exponentials": lambda x: [
+        qp.evolve(qp.X(0) + 0.3 * qp.Z(0), x[0]),
+        qp.adjoint(qp.evolve(weights(x, qp.X(1), qp.Z(1)), x[2])),
+        qp.evolve(weights(x, qp.Y(2), qp.Z(2)), 0.7),
+        qp.SpecialUnitary(x, 3),
+    ],
     "read-out": lambda x: [scramble(), qp.Rot(x[0], x[1], x[2], 1), qp.RX(x[0], 3)],
 }
 
@@ -237,7 +243,7 @@ class TestInEachFramework:
     def test_a_decomposition_that_would_lose_the_derivative_is_refused(self, framework, name):
         def circuit(t):
             scramble()
-            step = 1j * t * qp.math.convert_like(np.eye(4)[::-1], t) + qp.math.eye(4, like=t)
+            step = 1j * t * qp.math.convert_like(np.eye(4)[::-1].copy(), t) + qp.math.eye(4, like=t)
             if name == "Evolution":
                 qp.evolve(qp.s_prod(t, qp.Z(0) @ qp.Z(1)) + qp.Z(0), 0.3)
             elif name == "QubitUnitary":
@@ -255,6 +261,29 @@ class TestInEachFramework:
 
         ours = JACOBIANS[framework](vector(matrix), X0)
         np.testing.assert_allclose(ours, differences(matrix, X0), atol=1e-8)
+
+
+def test_a_trainable_exponential_is_never_left_to_pennylanes_matrix():
+    """Under autograd that matrix is wrong for a sum, and for a forward call too."""
+
+    def circuit(x, observable=lambda x: qp.exp(qp.X(0) + 0.3 * qp.Z(0), x[1])):
+        qp.evolve(qp.X(0) + 0.3 * qp.Z(0), x[0])
+        scramble()
+        return qp.expval(observable(x))
+
+    check(circuit)
+    assert node(circuit)(pnp.array(X0)) == pytest.approx(node(circuit, "default.qubit")(X0))
+    with pytest.raises(DeviceError, match="expval of Prod.*trainable exponential"):
+        node(circuit)(pnp.array(X0), lambda x: qp.exp(qp.X(0) + qp.Z(0), x[1]) @ qp.Z(1))
+
+
+def test_a_trainable_one_qubit_gate_must_be_unitary():
+    def circuit(t):
+        qp.exp(qp.X(0), t)
+        return qp.expval(qp.Z(0))
+
+    with pytest.raises(DeviceError, match="Exp on wires .* not unitary"):
+        qp.grad(node(circuit))(pnp.array(0.3))
 
 
 def test_all_zero_angles_give_finite_and_right_gradients():

@@ -10,12 +10,12 @@ import pennylane_flo as flo
 from tests.device.reference import ising, run
 
 
-def prepared_energy(hamiltonian, O, wires, device):
+def prepared_energy(hamiltonian, O, wires):
     def circuit():
         flo.GaussianUnitary(O, wires)
         return qp.expval(hamiltonian)
 
-    return run(circuit, wires=wires, device=device)
+    return run(circuit, wires=wires)
 
 
 @given(st.integers(1, 5), st.integers(0, 1000), st.sampled_from([0.2, 1.0]))
@@ -27,13 +27,13 @@ def test_against_dense_diagonalisation(n, seed, density):
                 half += complex(*rng.normal(size=2)) * term
     sentence, wires = half + half.adjoint(), list("abcde")[:n]
     paulis = qp.jordan_wigner(sentence, wire_map=dict(enumerate(wires)))
-    lowest = np.linalg.eigvalsh(qp.matrix(paulis, wire_order=wires))[0]
+    matrix = qp.matrix(paulis, wire_order=wires)
+    lowest = np.linalg.eigvalsh(matrix)[0]
     for hamiltonian in (sentence, paulis, paulis.pauli_rep):
         energy, O = flo.ground_state(hamiltonian, wires)
-        assert energy == pytest.approx(lowest, abs=1e-10)
-        assert prepared_energy(paulis, O, wires, "default.qubit") == pytest.approx(
-            lowest, abs=1e-10
-        )
+        state = qp.matrix(flo.GaussianUnitary(O, wires), wire_order=wires)[:, 0]
+        energies = energy, np.vdot(state, matrix @ state), prepared_energy(paulis, O, wires)
+        np.testing.assert_allclose(energies, lowest, rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 200])
@@ -41,7 +41,7 @@ def test_the_critical_ising_chain(n):
     hamiltonian = ising(n) if n > 1 else qp.Z(0)
     energy, O = flo.ground_state(hamiltonian, n)
     assert energy == pytest.approx(1 - 1 / np.sin(np.pi / (4 * n + 2)), abs=1e-10)
-    assert prepared_energy(hamiltonian, O, range(n), "flo.matchgate") == pytest.approx(
+    assert prepared_energy(hamiltonian, O, range(n)) == pytest.approx(
         energy, abs=1e-10
     )
     assert np.linalg.det(O) == pytest.approx((-1) ** n)

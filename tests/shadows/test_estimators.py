@@ -181,7 +181,8 @@ def test_a_term_that_was_never_measured_is_not_reported_as_certain(ensemble):
     device = qp.device("flo.matchgate", wires=24)
     shadow = flo.shadows.collect(lambda: None, device, 50, ensemble=ensemble, seed=1)
     estimate = shadow.expval(qp.prod(*(qp.Z(q) for q in range(10))))
-    assert abs(estimate.value) < 0.5
+    assert ensemble == "haar" or estimate.value == 0  # Haar circuits see a little of every term.
+    assert estimate.stderr > 400  # The true one: the root of C(48, 20) / C(24, 10) / 50
     assert dense.agrees(estimate, 1, sigmas=1)
 
 

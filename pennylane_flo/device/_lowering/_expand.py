@@ -11,7 +11,7 @@ from pennylane.exceptions import DecompositionUndefinedError
 from pennylane.operation import Channel, Operator
 from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod
 
-from pennylane_flo.device._arrays import boxed, plain
+from pennylane_flo.device._arrays import boxed, is_trainable, plain
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._engine import majorana_matrices
 from pennylane_flo.device._lowering._blocks import is_mistyped
@@ -61,7 +61,7 @@ def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
     if isinstance(op, Channel):
         raise failure if failure.args else NotGaussian("it is not a Pauli channel")
 
-    if not (isinstance(op, Pow) and any(map(qp.math.requires_grad, op.data))):
+    if not (isinstance(op, Pow) and is_trainable(op)):
         try:  # default.qubit too decomposes a trainable power rather than take its matrix.
             return [Gate(op, positions, by_matrix(op, positions, chain))]
         except NotGaussian as error:
@@ -78,11 +78,7 @@ def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
 def _worth_decomposing(op: Operator) -> bool:
     if len(op.wires) > MAX_MATRIX_WIRES and isinstance(op, _SLOW_TO_FAIL):
         return False
-    if isinstance(op, _DECOMPOSED_BY_VALUE) and any(
-        map(qp.math.requires_grad, qp.pytrees.flatten(op)[0])
-    ):
-        return False
-    return op.has_decomposition
+    return op.has_decomposition and not (isinstance(op, _DECOMPOSED_BY_VALUE) and is_trainable(op))
 
 
 def _expand_all(ops: Iterable[Operator], chain: Chain, depth: int) -> list[Gate]:

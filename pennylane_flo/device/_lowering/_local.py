@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import autograd.numpy as anp
 import numpy as np
-import pennylane as qp
 
-from pennylane_flo.device._arrays import PAULIS, Array, batched, boxed, broadcast, plain
+from pennylane_flo.device._arrays import PAULIS, Array, boxed, broadcast, plain
 from pennylane_flo.device._lowering._pieces import EVEN, Gate, NotGaussian
+from pennylane_flo.device._matrices import matrix_of
 from pennylane_flo.gaussian._events import Channel
 from pennylane_flo.gaussian._normal_form import normal_form
 from pennylane_flo.gaussian._preparations import GivenState, ProductState
@@ -31,8 +31,7 @@ def bloch_map(gates: Sequence[Gate]) -> Array:
             x, y = modes[:, -2], modes[:, -1]
             step = anp.dot(channel.values, np.stack([x, y, x * y], axis=1))[:, None] * np.eye(3)
         else:
-            unitary = batched(gate.op.matrix() if gate.op.has_matrix else qp.matrix(gate.op), 2)
-            unitary = unitary[:, None] + 0j
+            unitary = matrix_of(gate.op, gate.op.wires)[:, None] + 0j
             images = anp.matmul(
                 anp.matmul(unitary, PAULIS[1:]), anp.conj(anp.swapaxes(unitary, 2, 3))
             )

@@ -5,12 +5,15 @@ from functools import lru_cache, reduce
 from itertools import product
 
 import numpy as np
+import pennylane as qp
 from pennylane.operation import Operator
+from pennylane.pytrees import flatten
 
-from pennylane_flo.device._arrays import PAULIS, batched, boxed
+from pennylane_flo.device._arrays import PAULIS, boxed, plain
 from pennylane_flo.device._chain import Chain, modes_of
 from pennylane_flo.device._lowering._paulis import pauli_channel
 from pennylane_flo.device._lowering._pieces import NotGaussian, Piece
+from pennylane_flo.device._matrices import hides_exponential, matrix_of
 from pennylane_flo.device._words import word
 from pennylane_flo.gaussian._unitaries import Block
 
@@ -18,6 +21,7 @@ MAX_MATRIX_WIRES = 6
 
 _EXACT = 1e-12
 _ROUNDED = 1e-6
+_ALWAYS_UNITARY = (qp.RX, qp.RY, qp.PauliRot)
 
 
 def by_matrix(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
@@ -27,16 +31,19 @@ def by_matrix(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequenc
     """
     if len(positions) > MAX_MATRIX_WIRES or not op.has_matrix:
         raise NotGaussian
+    if hides_exponential(op):
+        raise NotGaussian("it holds a trainable exponential; apply that as a gate of its own")
+    if boxed(*flatten(op)[0]):
+        if len(positions) == 1 and not isinstance(op, _ALWAYS_UNITARY):
+            _rounding(plain(matrix_of(op, op.wires)))
+        raise NotGaussian
     start, stop = min(positions), max(positions) + 1
     used = np.isin(np.arange(start, stop), positions)
     kept = used | np.roll(used, 1)
     if kept.sum() > MAX_MATRIX_WIRES + 2:
         raise NotGaussian
     labels = [chain.labels[start + k] for k in kept.nonzero()[0]]
-    unitaries = op.matrix(wire_order=labels)
-    if boxed(unitaries):
-        raise NotGaussian
-    small = _majorana_matrices(batched(unitaries, 2))
+    small = _majorana_matrices(matrix_of(op, labels))
 
     stand_ins, own = modes_of(kept.cumsum() - 1), modes_of(kept.nonzero()[0])
     matrices = np.zeros((len(small), len(stand_ins), len(stand_ins)))
@@ -52,13 +59,18 @@ def _majoranas(n: int) -> np.ndarray:
     return np.stack([reduce(np.kron, PAULIS[string]) for string in strings])
 
 
+def _rounding(matrices: np.ndarray) -> float:
+    """How far the matrices are from unitary, if rounding explains that."""
+    excess = matrices.conj().swapaxes(1, 2) @ matrices - np.eye(matrices.shape[1])
+    if not (rounding := np.abs(excess).max()) < _ROUNDED:
+        raise NotGaussian("it is not unitary")
+    return rounding
+
+
 def _majorana_matrices(unitaries: np.ndarray) -> np.ndarray:
     """A matrix that was rounded may miss being Gaussian by as much as it misses being unitary."""
-    size = unitaries.shape[1]
+    size, rounding = unitaries.shape[1], _rounding(unitaries)
     adjoints = unitaries.conj().swapaxes(1, 2)
-    rounding = np.abs(adjoints @ unitaries - np.eye(size)).max()
-    if not rounding < _ROUNDED:
-        raise NotGaussian("it is not unitary")
     majoranas = _majoranas(size.bit_length() - 1)
     flat = majoranas.reshape(len(majoranas), -1)
     images = (adjoints[:, None] @ majoranas @ unitaries[:, None]).reshape(-1, *flat.shape)
