@@ -33,17 +33,16 @@ def thread_count() -> int:
     return numba.config.NUMBA_NUM_THREADS
 
 
-def spread(task: Callable[[int, int], _T], count: int, work: float) -> list[_T]:
+def spread(task: Callable[[int, int], _T], count: int, work: float, shares: int = 1) -> list[_T]:
     """Call ``task(start, stop)`` on ranges that cover ``range(count)``, in threads if it pays.
 
-    ``work`` is a rough count of the multiply-adds in all of it. Results come back in order.
+    ``work`` is a rough count of the multiply-adds in all of it. With several ``shares`` for each
+    thread, a core that is held up takes fewer. Results come back in order.
     """
-    threads = min(count, int(work / _WORK_PER_THREAD))
-    if threads > 1:
-        threads = min(threads, thread_count())
-    if threads <= 1:
+    worthwhile = min(count, int(work / _WORK_PER_THREAD))
+    if worthwhile <= 1 or (threads := min(worthwhile, thread_count())) == 1:
         return [task(0, count)]
-    edges = [count * k // threads for k in range(threads + 1)]
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(task, edges[k], edges[k + 1]) for k in range(1, threads)]
-        return [task(0, edges[1]), *(other.result() for other in others)]
+    parts = min(worthwhile, threads * shares)
+    edges = [count * k // parts for k in range(parts + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(task, edges, edges[1:]))

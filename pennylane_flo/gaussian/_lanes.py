@@ -16,7 +16,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from pennylane_flo.gaussian._compiled import kernel
 
-LANES = 32
+LANES = 16
+"""Two such values and their temporaries fit the registers of AVX2 and of NEON."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

@@ -62,7 +62,7 @@ class Probabilities(Query):
         return probability(self._block(states), self.bits)
 
     def pull(self, states: Ensemble, weights: np.ndarray, bar: np.ndarray) -> None:
-        wanted = weights.any(axis=0).nonzero()[0]
+        wanted = np.flatnonzero(weights.any(axis=0))
         if self.bits is None:
             shifts = np.arange(len(self.modes) // 2)[::-1]
             strings = np.stack([(wanted >> shift & 1).astype(np.uint8) for shift in shifts], 1)

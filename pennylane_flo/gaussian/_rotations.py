@@ -1,6 +1,6 @@
 """Runs of Givens rotations, applied to many rows at once, and their reverse pass.
 
-Rows are cut into tiles of ``LANES``. A tile is transposed so that one rotation is a few vector
+Rows are cut into tiles. A tile is transposed so that one rotation is a few vector
 instructions, and the whole run passes over it while it sits in cache.
 """
 
@@ -11,11 +11,12 @@ import numpy as np
 from pennylane_flo.gaussian._compiled import kernel, spread
 from pennylane_flo.gaussian._lanes import LANES, aligned_zeros, load, store, total
 
-_BAND = 32
-"""Layers that sweep a tile together. Their rows, twice over, fit a 32 KiB first-level cache."""
+_SWEEPS = ((16, 8), (128, 128))
+"""For a first-level cache of 32 KiB and a second of 512 KiB: the layers that sweep a tile together,
+and the modes that they advance at once."""
 
-_STRIDE = 16
-"""Modes that the sweep advances at once, so that successive rotations do not wait on each other."""
+_TILE = 128
+"""The most rows in a tile. The reverse pass holds two tiles, of half as many."""
 
 
 class Plan(NamedTuple):
@@ -36,14 +37,15 @@ def make_plan(pairs: np.ndarray, source: np.ndarray, scale: np.ndarray) -> Plan:
     pairs = np.ascontiguousarray(pairs, dtype=np.uint16)
     source, scale = source.astype(np.uint32), scale.astype(np.float32)
     width = int(pairs.max()) + 1
-    if width > 2 * _BAND and len(pairs) > _BAND * width:
-        order = _skewed_order(pairs, width)
-        pairs, source, scale = pairs.take(order, axis=0), source[order], scale[order]
+    for band, stride in _SWEEPS:
+        if width > 2 * (band + stride) and len(pairs) > band * width:
+            order = _skewed_order(pairs, width, band, stride)
+            pairs, source, scale = pairs.take(order, axis=0), source[order], scale[order]
     return Plan(pairs, source, scale, width)
 
 
 @kernel
-def _skewed_order(pairs: np.ndarray, width: int) -> np.ndarray:
+def _skewed_order(pairs: np.ndarray, width: int, band: int, stride: int) -> np.ndarray:
     """Sort by band of layers, then by a front that moves across the modes within the band.
 
     A rotation's key is at least that of every earlier one on its modes, and the sort is stable.
@@ -54,11 +56,11 @@ def _skewed_order(pairs: np.ndarray, width: int) -> np.ndarray:
     for k in range(len(pairs)):
         a, b = pairs[k, 0], pairs[k, 1]
         layer = max(depth[a], depth[b])
-        keys[k] = max(layer // _BAND * width + max(a, b), front[a], front[b])
+        keys[k] = max(layer // band * width + max(a, b), front[a], front[b])
         depth[a] = depth[b] = layer + 1
         front[a] = front[b] = keys[k]
-    keys //= _STRIDE
-    slots = np.zeros(front.max() // _STRIDE + 2, np.int64)
+    keys //= stride
+    slots = np.zeros(front.max() // stride + 2, np.int64)
     for key in keys:
         slots[key + 1] += 1
     slots = np.cumsum(slots)
@@ -101,13 +103,14 @@ def rotate(rows: np.ndarray, plan: Plan, table: np.ndarray, start: int, transpos
     """
     swapped = not rows.flags.c_contiguous
     data = rows.swapaxes(1, 2) if swapped else rows
-    tiles = len(rows) * -(-rows.shape[1] // LANES)
+    height, tiles = _tiling(rows, _TILE)
     spread(
         lambda lo, hi: _rotate(
-            data, swapped, plan.pairs, table, start, plan.width, transpose, lo, hi
+            data, swapped, plan.pairs, table, start, plan.width, transpose, height, lo, hi
         ),
         tiles,
-        work=tiles * LANES * (len(plan.pairs) + 4 * plan.width),
+        work=tiles * height * (len(plan.pairs) + 4 * plan.width),
+        shares=8,
     )
 
 
@@ -125,19 +128,25 @@ def unrotate(
     If the rows began as the unit vectors of the modes ``origin``, only their light cone is
     visited, and ``bar`` is not meaningful afterwards.
     """
-    tiles = len(rows) * -(-rows.shape[1] // LANES)
+    height, tiles = _tiling(rows, _TILE // 2)
     known = np.empty(0, np.int64) if origin is None else origin - start
     angles = int(plan.source.max()) + 1
 
     def task(lo: int, hi: int) -> np.ndarray:
         gradient = np.zeros((len(table), angles))
-        _unrotate(rows, bar, gradient, *plan, table, start, transpose, known, lo, hi)
+        _unrotate(rows, bar, gradient, *plan, table, start, transpose, known, height, lo, hi)
         return gradient
 
-    first, *others = spread(task, tiles, work=3 * tiles * LANES * len(plan.pairs))
+    first, *others = spread(task, tiles, work=3 * tiles * height * len(plan.pairs))
     for other in others:
         first += other
     return first
+
+
+def _tiling(rows: np.ndarray, most: int) -> tuple[int, int]:
+    """The rows in a tile, a multiple of ``LANES``, and the number of tiles in the batch."""
+    height = LANES * max(1, min(most // LANES, -(-rows.shape[1] // LANES)))
+    return height, len(rows) * -(-rows.shape[1] // height)
 
 
 @kernel
@@ -145,8 +154,8 @@ def _copy_tile(
     tile: np.ndarray, matrix: np.ndarray, swapped: bool, first: int, start: int, back: bool
 ) -> None:
     """Fill ``tile[mode, lane]`` from row ``first`` of ``matrix`` on, or write it ``back``."""
-    width = len(tile)
-    lanes = min(LANES, matrix.shape[1 if swapped else 0] - first)
+    width, height = tile.shape
+    lanes = min(height, matrix.shape[1 if swapped else 0] - first)
     part = (matrix if swapped else matrix.T)[start : start + width, first : first + lanes]
     for block in range(0, width, 8):
         for lane in range(lanes):
@@ -155,7 +164,7 @@ def _copy_tile(
                     part[mode, lane] = tile[mode, lane]
                 else:
                     tile[mode, lane] = part[mode, lane]
-    if lanes < LANES:
+    if lanes < height:
         tile[:, lanes:] = 0.0
 
 
@@ -168,32 +177,34 @@ def _rotate(
     start: int,
     width: int,
     transpose: bool,
+    height: int,
     lo: int,
     hi: int,
 ) -> None:
-    flat = aligned_zeros(width * LANES)
-    tile = flat.reshape(width, LANES)
+    flat = aligned_zeros(width * height)
+    tile = flat.reshape(width, height)
     live = np.empty(width, np.bool_)  # Modes still outside the light cone are skipped.
-    per_item = -(-data.shape[2 if swapped else 1] // LANES)
+    per_item = -(-data.shape[2 if swapped else 1] // height)
     count = len(pairs)
     for task in range(lo, hi):
-        item, first = task // per_item, task % per_item * LANES
+        item, first = task // per_item, task % per_item * height
         trig = table[item % len(table)]
         _copy_tile(tile, data[item], swapped, first, start, False)
         for mode in range(width):
-            x = load(flat, mode * LANES)
-            live[mode] = total(x * x) != 0.0
+            live[mode] = False
+            for at in range(mode * height, (mode + 1) * height, LANES):
+                live[mode] |= total(load(flat, at) * load(flat, at)) != 0.0
         for turn in range(count):
             k = np.uintp(turn if transpose else count - 1 - turn)
             a, b = pairs[k, 0], pairs[k, 1]
             if live[a] | live[b]:
                 live[a] = live[b] = True
-                if transpose:
-                    a, b = b, a
-                cos, sin = trig[k, 0], trig[k, 1]
-                x, y = load(flat, a * LANES), load(flat, b * LANES)
-                store(flat, a * LANES, cos * x + sin * y)
-                store(flat, b * LANES, cos * y - sin * x)
+                cos, sin = trig[k, 0], -trig[k, 1] if transpose else trig[k, 1]
+                p, q = a * height, b * height
+                for lane in range(0, height, LANES):
+                    x, y = load(flat, p + lane), load(flat, q + lane)
+                    store(flat, p + lane, cos * x + sin * y)
+                    store(flat, q + lane, cos * y - sin * x)
         _copy_tile(tile, data[item], swapped, first, start, True)
 
 
@@ -225,35 +236,39 @@ def _unrotate(
     start: int,
     transpose: bool,
     origin: np.ndarray,
+    height: int,
     lo: int,
     hi: int,
 ) -> None:
-    flat, flat_bar = aligned_zeros(width * LANES), aligned_zeros(width * LANES)
-    tile, tile_bar = flat.reshape(width, LANES), flat_bar.reshape(width, LANES)
+    flat, flat_bar = aligned_zeros(width * height), aligned_zeros(width * height)
+    tile, tile_bar = flat.reshape(width, height), flat_bar.reshape(width, height)
     born = np.full(width, -1)
-    per_item = -(-rows.shape[1] // LANES)
+    per_item = -(-rows.shape[1] // height)
     count = len(pairs)
     for task in range(lo, hi):
-        item, first = task // per_item, task % per_item * LANES
+        item, first = task // per_item, task % per_item * height
         trig, sums = table[item % len(table)], gradient[item % len(table)]
         _copy_tile(tile, rows[item], False, first, start, False)
         _copy_tile(tile_bar, bar[item], False, first, start, False)
         if len(origin):
-            _first_turns(born, pairs, transpose, origin[first : first + LANES])
+            _first_turns(born, pairs, transpose, origin[first : first + height])
         for turn in range(count - 1, -1, -1):
             k = np.uintp(turn if transpose else count - 1 - turn)
             a, b = pairs[k, 0], pairs[k, 1]
             if born[a] <= turn:
                 if transpose:
                     a, b = b, a
-                cos, sin = trig[k, 0], trig[k, 1]
-                x, y = load(flat, a * LANES), load(flat, b * LANES)
-                u, v = load(flat_bar, a * LANES), load(flat_bar, b * LANES)
-                store(flat, a * LANES, cos * x - sin * y)
-                store(flat, b * LANES, cos * y + sin * x)
-                store(flat_bar, a * LANES, cos * u - sin * v)
-                store(flat_bar, b * LANES, cos * v + sin * u)
-                sums[source[k]] += scale[k] * total(u * y - v * x)
+                cos, sin, slope = trig[k, 0], trig[k, 1], 0.0
+                for lane in range(0, height, LANES):
+                    p, q = a * height + lane, b * height + lane
+                    x, y = load(flat, p), load(flat, q)
+                    slope += total(load(flat_bar, p) * y - load(flat_bar, q) * x)
+                    store(flat, p, cos * x - sin * y)
+                    store(flat, q, cos * y + sin * x)
+                    u, v = load(flat_bar, p), load(flat_bar, q)
+                    store(flat_bar, p, cos * u - sin * v)
+                    store(flat_bar, q, cos * v + sin * u)
+                sums[source[k]] += scale[k] * slope
         if not len(origin):
             _copy_tile(tile, rows[item], False, first, start, True)
             _copy_tile(tile_bar, bar[item], False, first, start, True)

@@ -27,6 +27,7 @@ def sample_bits(
         lambda lo, hi: _sample(covariances, uniforms, frames, bits, lo, hi),
         states * shots,
         work=states * shots * n**2 * (n + 2 * LANES),
+        shares=4,
     )
     return bits
 
@@ -61,7 +62,7 @@ def _sample(
     size = 2 * n
     blocks = -(-size // LANES)
     initial, rows = aligned_zeros(blocks * size * LANES), aligned_zeros(blocks * size * LANES)
-    gains, border = np.empty(n), np.zeros(size)
+    gains, border, factors = np.empty(n), np.zeros(size), np.empty((n, 4))
     loaded = -1
     for task in range(lo, hi):
         state, shot = divmod(task, shots)
@@ -76,18 +77,19 @@ def _sample(
 
         for wire in range(n):
             a = 2 * wire
-            own = _at(size, 0, a)
+            for k in range(wire):
+                for j in range(2):
+                    factors[k, j] = gains[k] * rows[_at(size, 2 * k + 1, a) + np.uintp(j)]
+                    factors[k, j + 2] = gains[k] * rows[_at(size, 2 * k, a) + np.uintp(j)]
             for block in range(a // LANES, blocks):
                 base = block * size * LANES
                 first = load(initial, base + a * LANES)
                 second = load(initial, base + (a + 1) * LANES)
                 for k in range(wire):
-                    at, gain = 2 * k * LANES, gains[k]
-                    u, v = load(rows, base + at), load(rows, base + at + LANES)
-                    p, q = np.uintp(own + at), np.uintp(own + at + LANES)
-                    first = first + (gain * rows[q]) * u - (gain * rows[p]) * v
-                    p, q = p + np.uintp(1), q + np.uintp(1)
-                    second = second + (gain * rows[q]) * u - (gain * rows[p]) * v
+                    at = base + 2 * k * LANES
+                    u, v = load(rows, at), load(rows, at + LANES)
+                    first = first + factors[k, 0] * u - factors[k, 2] * v
+                    second = second + factors[k, 1] * u - factors[k, 3] * v
                 store(rows, base + a * LANES, first)
                 store(rows, base + (a + 1) * LANES, second)
 

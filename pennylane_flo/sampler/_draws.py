@@ -6,13 +6,14 @@ many single draws from one generator, however the work is cut up.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from pennylane_flo._checks import check_choice, checked_integer, checked_width
 from pennylane_flo._limits import check_entries
+from pennylane_flo.gaussian._compiled import spread
 from pennylane_flo.sampler._layouts import (
     ACTIVE_LAYOUTS,
     PASSIVE_LAYOUTS,
@@ -23,8 +24,11 @@ from pennylane_flo.sampler._permutations import determinant
 
 Size = int | Sequence[int] | None
 
-_CHUNK = 2**15
-"""Angles that are worked on at once, in cache. It has no effect on the draws."""
+_CHUNK = 2**19
+"""Angles whose random numbers are drawn at once. It has no effect on the draws."""
+
+_IN_CACHE = 2**15
+"""Angles that one thread works on at once."""
 
 
 def sample_active(
@@ -53,7 +57,7 @@ def sample_active(
     check_choice(layout, "layout", ACTIVE_LAYOUTS)
     rng, angles = _generator(seed), _empty(size, n * (2 * n - 1))
     for out, gaps in _chunks(angles, active_gaps(n, layout)):
-        out[:] = _sine_power(*rng.random((gaps.size, 2)).T, gaps)
+        _fill(out, _sine_power, *rng.random((gaps.size, 2)).T, gaps)
     return angles
 
 
@@ -85,9 +89,7 @@ def sample_passive(
     gaps_or_zero = np.zeros(n * n, dtype=np.int16)  # A phase has no gap.
     gaps_or_zero[1 : n * (n - 1) : 2] = passive_gaps(n, layout)
     for out, gaps in _chunks(angles, gaps_or_zero):
-        uniform = rng.random(gaps.size)
-        excitations = 2 * np.arcsin(uniform ** (0.5 / np.maximum(gaps, 1)))
-        out[:] = np.where(gaps == 0, 2 * np.pi * uniform, excitations)
+        _fill(out, _phase_or_excitation, rng.random(gaps.size), gaps)
     return angles
 
 
@@ -155,6 +157,24 @@ def sample_clifford(
     return permutations
 
 
+def _fill(out: np.ndarray, function: Callable[..., np.ndarray], *arrays: np.ndarray) -> None:
+    """``out[:] = function(*arrays)`` for an elementwise function, in parts and on every core."""
+
+    def task(lo: int, hi: int) -> None:
+        for start in range(lo, hi, _IN_CACHE):
+            part = slice(start, min(start + _IN_CACHE, hi))
+            out[part] = function(*(array[part] for array in arrays))
+
+    spread(task, out.size, work=100 * out.size)
+
+
+def _phase_or_excitation(u: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Angles whose ``sin(θ/2)^(2 gap)`` is uniform, or uniform on [0, 2π) where the gap is 0."""
+    angles, pairs = 2 * np.pi * u, (gaps != 0).nonzero()
+    angles[pairs] = 2 * np.arcsin(u[pairs] ** (0.5 / gaps[pairs]))
+    return angles
+
+
 def _sine_power(u: np.ndarray, v: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Angles of density ``sin^(gap - 1)`` on [0, π], or uniform on [0, 2π) where the gap is 1.
 
@@ -163,7 +183,7 @@ def _sine_power(u: np.ndarray, v: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """
     radius = np.sqrt(np.expm1(np.log(1 - u) * (-2 / gaps)))
     square = np.tan(np.pi / 2 * v) ** 2  # NumPy vectorises tan, and not cos.
-    angles = np.arctan2(1 + square, radius * (1 - square))  # cot θ = radius cos(π v)
+    angles = np.pi / 2 - np.arctan(radius * (1 - square) / (1 + square))  # cot θ = radius cos(π v)
     return np.where(gaps == 1, 2 * np.pi * v, angles)
 
 

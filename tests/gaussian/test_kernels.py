@@ -58,11 +58,15 @@ def test_every_pauli_word_on_four_wires_is_its_monomial():
         np.testing.assert_allclose(signs[k] * monomial, reduce(np.kron, PAULIS[list(string)]))
 
 
-@pytest.mark.parametrize("rows, width, count", [(1, 2, 1), (33, 7, 40), (70, 100, 5000)])
+@pytest.mark.parametrize(
+    "rows, width, count", [(1, 2, 1), (33, 7, 40), (70, 100, 5000), (130, 520, 67_000)]
+)
 @pytest.mark.parametrize("transpose", [False, True])
 def test_rotations_on_any_pairs(rows, width, count, transpose):
     rng = np.random.default_rng(count)
-    pairs = np.array([rng.choice(width, 2, replace=False) for _ in range(count)])
+    pairs = (
+        rng.integers(width, size=(count, 1)) + [0, 1] * rng.integers(1, width, (count, 1))
+    ) % width
     angles, start = rng.uniform(-7, 7, (2, count)), rng.normal(size=(2, rows, width + 3))
     O = np.tile(np.eye(width + 3), (2, 1, 1))
     for pair, cos, sin in zip(pairs + 2, np.cos(angles.T), np.sin(angles.T), strict=True):
