@@ -1,6 +1,5 @@
 """Turns lists of operations into bit strings, on any PennyLane device."""
 
-import threading
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,11 +16,9 @@ from pennylane_flo._checks import checked_width
 from pennylane_flo._protocols._recording import fingerprint
 from pennylane_flo.device._device import MatchgateDevice
 from pennylane_flo.templates import synthesize
+from pennylane_flo.templates._queuing import unrecorded
 
 ENTANGLERS = ("CNOT", "CZ", "IsingXX", None)
-
-_ONE_THREAD = threading.RLock()
-"""PennyLane records gates in one queue per process, so threads could take each other's gates."""
 
 
 def checked_wires(wires: Any) -> Wires:
@@ -85,7 +82,7 @@ class Backend:
 
     def sample(self, tapes: Iterator[QuantumScript], rng: np.random.Generator) -> np.ndarray:
         """Build and run tapes that sample ``wires``, as one job: ``bits[tape, shot, wire]``."""
-        with _ONE_THREAD, qp.QueuingManager.stop_recording(), self.reseeded(rng):
+        with unrecorded(), self.reseeded(rng):
             batch = list(tapes)
             results = qp.execute(batch, self.device, diff_method=None, cache=False)
         shots, n = batch[0].shots.total_shots, len(self.wires)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pennylane_flo.device import majorana_matrix
-from pennylane_flo.device._queuing import unrecorded
 from pennylane_flo.templates import HaarActiveFLO
+from pennylane_flo.templates._queuing import unrecorded
 
 LAYOUT = "paired"
 

@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from pennylane.wires import Wires
 
-from pennylane_flo.device._queuing import unrecorded
+from pennylane_flo.templates._queuing import unrecorded
 
 
 def record(function: Callable[[], Any], name: str) -> list[Operator]:
@@ -47,7 +47,7 @@ def fingerprint(value: Any) -> str:
 def _tokens(value: Any, seen: dict[Any, int]) -> Iterator[str | bytes]:
     """``seen`` numbers the mid-circuit measurements, whose own identifiers are random."""
     if isinstance(value, np.ndarray | np.number | Number) and np.asarray(value).dtype != object:
-        yield str(np.shape(value))
+        yield str(np.asarray(value).shape)
         yield (np.round(np.asarray(value, dtype=complex), 10) + 0j).tobytes()
     elif isinstance(value, str | None):
         yield repr(value if value is None else str(value))

@@ -96,7 +96,7 @@ class Result:
 
         right.errorbar(every[known], *(array[known] for array in self.decays), fmt="ko", ms=4)
         for k in every[~known]:
-            label = "unknown" if k == known.argmin() else None
+            label = "unknown" if k == known.argmin() else ""
             right.axvspan(k - 0.5, k + 0.5, color="0.9", linewidth=0, label=label)
         right.set(xlabel="Majorana degree", ylabel="decay per step")
         right.xaxis.get_major_locator().set_params(integer=True)

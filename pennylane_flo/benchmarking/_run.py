@@ -24,9 +24,9 @@ from pennylane_flo._protocols._seeds import CIRCUITS, stream
 from pennylane_flo.benchmarking._correlations import correlations
 from pennylane_flo.benchmarking._fit import analyse
 from pennylane_flo.benchmarking._result import Result
-from pennylane_flo.device._queuing import unrecorded
 from pennylane_flo.sampler import sample_active
 from pennylane_flo.templates import GaussianUnitary
+from pennylane_flo.templates._queuing import unrecorded
 
 
 def run(

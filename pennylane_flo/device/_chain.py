@@ -41,7 +41,7 @@ class Chain:
             ) from None
 
 
-def modes_of(positions: Sequence[int]) -> np.ndarray:
+def modes_of(positions: Sequence[int] | np.ndarray) -> np.ndarray:
     """The two Majorana modes of each position."""
     return (2 * np.array(positions, np.int64)[:, None] + [0, 1]).ravel()
 

@@ -18,8 +18,8 @@ from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._lowering._expand import expand
 from pennylane_flo.device._lowering._pieces import NotGaussian, unitary_pieces
 from pennylane_flo.device._majorana import majorana_matrix
-from pennylane_flo.device._queuing import unrecorded
 from pennylane_flo.templates import GaussianUnitary, HaarActiveFLO, HaarPassiveFLO
+from pennylane_flo.templates._queuing import unrecorded
 
 
 @qp.transform

@@ -23,11 +23,11 @@ from pennylane_flo.device._covariance import CovarianceMP
 from pennylane_flo.device._engine import answers, part_of
 from pennylane_flo.device._lowering._assemble import Lowered, describe, lower
 from pennylane_flo.device._observables import MAX_OUTCOME_WIRES, check_outcomes
-from pennylane_flo.device._queuing import unrecorded
 from pennylane_flo.device._requests import Request, together
 from pennylane_flo.device._shots import run_shots
 from pennylane_flo.device._statistics import Planner
 from pennylane_flo.gaussian._steps import Inexact
+from pennylane_flo.templates._queuing import unrecorded
 
 _DISCARDED = np.iinfo(np.int32).min
 """PennyLane's filler for the samples that failed postselection, where shapes must be fixed."""

@@ -40,8 +40,9 @@ def ground_state(
         >>> round(energy, 10)
         -5.0
     """
-    is_count = isinstance(wires, int | np.integer)
-    chain = Chain.of(range(checked_width(wires, "wires")) if is_count else wires, ())
+    if isinstance(wires, int | np.integer):
+        wires = range(checked_width(wires, "wires"))
+    chain = Chain.of(wires, ())
     checked_width(chain.n, "the number of wires")
     # H = constant + sum over a < b of form[a, b] * (-i c_a c_b)
     if isinstance(hamiltonian, FermiSentence | FermiWord):

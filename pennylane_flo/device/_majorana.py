@@ -17,8 +17,8 @@ from pennylane_flo.device._autodiff._bridge import Output, differentiable
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._engine import majorana_matrices
 from pennylane_flo.device._lowering._assemble import lower_unitary
-from pennylane_flo.device._queuing import unrecorded
 from pennylane_flo.gaussian._steps import Circuit
+from pennylane_flo.templates._queuing import unrecorded
 
 
 def majorana_matrix(

@@ -8,6 +8,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops.qubit.observables import BasisStateProjector
+from pennylane.pauli import PauliWord
 
 from pennylane_flo._checks import checked_array
 from pennylane_flo.device._arrays import Array, numeric, plain
@@ -48,7 +49,8 @@ def squared(obs: Operator, chain: Chain) -> tuple[list[Word], Array]:
             f"with shots or read-out gates, the limit is {MAX_SQUARED_TERMS} terms. "
             "Measure it without them."
         )
-    terms, square = list(obs.pauli_rep.items()), {}
+    terms = list(obs.pauli_rep.items())
+    square: dict[PauliWord, Array] = {}
     for k, (first, x) in enumerate(terms):
         for j, (second, y) in enumerate(terms[: k + 1]):
             if first.commutes_with(second):

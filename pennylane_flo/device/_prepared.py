@@ -9,8 +9,8 @@ from pennylane.wires import WiresLike
 from pennylane_flo.device._autodiff._bridge import as_constants
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._lowering._assemble import lower
-from pennylane_flo.device._queuing import unrecorded
 from pennylane_flo.gaussian._simulation import exact_states
+from pennylane_flo.templates._queuing import unrecorded
 
 
 def gaussian_covariance(operations: Sequence[Operator], wire_order: WiresLike) -> np.ndarray | None:

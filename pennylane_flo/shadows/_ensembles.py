@@ -18,10 +18,10 @@ from pennylane_flo._limits import check_entries
 from pennylane_flo._protocols._backend import for_hardware
 from pennylane_flo._protocols._haar import LAYOUT, haar_matrices
 from pennylane_flo._protocols._seeds import CIRCUITS, stream
-from pennylane_flo.device._queuing import unrecorded
 from pennylane_flo.gaussian._compiled import kernel, spread
 from pennylane_flo.sampler import sample_active, sample_clifford
 from pennylane_flo.templates import CliffordFLO, HaarActiveFLO
+from pennylane_flo.templates._queuing import unrecorded
 
 ENSEMBLES = ("matching", "clifford", "haar")
 

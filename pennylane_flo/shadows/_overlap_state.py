@@ -11,7 +11,7 @@ from pennylane.operation import Operator, StatePrepBase
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._protocols._recording import record
-from pennylane_flo.device._queuing import unrecorded
+from pennylane_flo.templates._queuing import unrecorded
 
 _WIDEST_GATE = 6
 _MOST_AMPLITUDES = 4096

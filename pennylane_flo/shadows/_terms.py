@@ -132,7 +132,7 @@ def _pauli_addends(
             raise ValueError(f"The term {word} acts outside the shadow's wires, {wires.tolist()}.")
     monomials, signs = monomials_of(words_of(words, Chain(wires)), len(wires))
     if (odd := monomials.odd(len(wires))).any():
-        _refuse_odd(words[odd.argmax()])
+        _refuse_odd(words[int(odd.argmax())])
     for degree in np.unique(monomials.degrees):
         keep = monomials.degrees == degree
         modes = monomials.select(keep).modes.reshape(keep.sum(), degree).astype(np.int16)

@@ -13,6 +13,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from pennylane_flo.sampler._clifford import CliffordCircuit
+from pennylane_flo.templates._queuing import unrecorded
 
 _GATES: dict[str, Callable[[Any], Operator]] = {
     "H": qp.Hadamard,
@@ -92,5 +93,5 @@ def _shortest(run: str) -> tuple[str, float]:
 def _matrix(run: str) -> np.ndarray:
     if not run:
         return np.eye(2)
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         return _GATES[run[-1]](0).matrix() @ _matrix(run[:-1])

@@ -29,6 +29,7 @@ from pennylane_flo.templates._gaussian import (
     reflection_gates,
 )
 from pennylane_flo.templates._haar import HaarPassiveFLO
+from pennylane_flo.templates._queuing import unrecorded
 
 _ENTANGLERS = ("CNOT", "CZ", "IsingXX")
 
@@ -76,7 +77,7 @@ def synthesize(
     tapes, postprocessing = (tape,), _only_result
     if any(isinstance(op, CliffordFLO) and op.batch_size is not None for op in templates):
         tapes, postprocessing = qp.transforms.broadcast_expand(tape)
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         return [_synthesized(tape, entangler) for tape in tapes], postprocessing
 
 

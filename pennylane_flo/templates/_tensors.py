@@ -8,6 +8,8 @@ import pennylane as qp
 from autograd.tracer import getval, isbox
 from pennylane.typing import TensorLike
 
+from pennylane_flo.templates._queuing import giving_way
+
 
 def is_tensor(array: Any) -> bool:
     """Whether ``array`` belongs to an autodiff framework."""
@@ -19,10 +21,18 @@ def concrete(array: TensorLike) -> np.ndarray | None:
     interface = qp.math.get_interface(array)
     if interface == "torch":
         return _torch_values(array)
-    if interface == "jax" and isinstance(array, sys.modules["jax"].core.Tracer):
-        array = array.to_concrete_value()
-        return None if array is None else np.asarray(array)
+    if interface == "jax":
+        return _jax_values(array)
     return np.asarray(getval(array))
+
+
+def _jax_values(array: Any) -> np.ndarray | None:
+    if isinstance(array, sys.modules["jax"].core.Tracer):
+        array = array.to_concrete_value()
+    if isinstance(array, sys.modules["jax"].Array) and not array.is_ready():
+        with giving_way():
+            array.block_until_ready()
+    return None if array is None else np.asarray(array)
 
 
 def _torch_values(tensor: Any) -> np.ndarray | None:

@@ -340,7 +340,7 @@ def energy_node(n, device="flo.matchgate", **options):
     return node(circuit, device, n, **options)
 
 
-@pytest.mark.parametrize("n, size", [(150, None), (24, 500)])
+@pytest.mark.parametrize("n, size", [(270, None), (24, 500)])
 def test_wide_circuits_and_chunked_batches_along_a_random_direction(n, size):
     energy, angles = energy_node(n), flo.sample_active(n, size, seed=1)
     direction = np.random.default_rng(2).normal(size=angles.shape)

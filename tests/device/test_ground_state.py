@@ -41,9 +41,7 @@ def test_the_critical_ising_chain(n):
     hamiltonian = ising(n) if n > 1 else qp.Z(0)
     energy, O = flo.ground_state(hamiltonian, n)
     assert energy == pytest.approx(1 - 1 / np.sin(np.pi / (4 * n + 2)), abs=1e-10)
-    assert prepared_energy(hamiltonian, O, range(n)) == pytest.approx(
-        energy, abs=1e-10
-    )
+    assert prepared_energy(hamiltonian, O, range(n)) == pytest.approx(energy, abs=1e-10)
     assert np.linalg.det(O) == pytest.approx((-1) ** n)
 
 

@@ -14,7 +14,8 @@ from pennylane.ops import CompositeOp, Conditional, SymbolicOp
 
 from pennylane_flo.device._arrays import numeric
 from pennylane_flo.device._autodiff._call import Output
-from pennylane_flo.device._queuing import unrecorded
+from pennylane_flo.templates._queuing import unrecorded
+from pennylane_flo.templates._tensors import concrete
 
 _PLAIN = (float, np.ndarray, Number, np.generic, type(None))
 
@@ -114,7 +115,7 @@ def as_constants(items: Sequence[Any]) -> list[Any]:
             "With shots, a traced value that is not a gate's own parameter is not supported on "
             "flo.matchgate. Run without shots."
         )
-    return split.joined([qp.math.to_numpy(tensor) for tensor in tensors])
+    return split.joined([concrete(tensor) for tensor in tensors])
 
 
 def differentiable(

@@ -100,8 +100,8 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
 
     noise = None
     if culprit is not None:
-        own = [k for k in preludes.get(culprit, ()) if is_noise(gates[k])]
-        noise = sources[own[0]] if own else _first_on(culprit, gates, sources)
+        noisy = [k for k in preludes.get(culprit, ()) if is_noise(gates[k])]
+        noise = sources[noisy[0]] if noisy else _first_on(culprit, gates, sources)
     measured_after_noise = False
     if noise is not None or any(step.random for step in steps):
         for k in middle:

@@ -108,7 +108,8 @@ def exponential(op: Exp, positions: tuple[int, ...], chain: Chain) -> Sequence[P
     pairs = monomials.select(quadratic).modes.reshape(-1, 2)
     angles = 2 * anp.real(energies)[:, quadratic] * signs[quadratic]
     if len(pairs) == 1:
-        return [Turn(angles[:, 0], ((*pairs[0].tolist(), 1.0),))]
+        a, b = pairs[0].tolist()
+        return [Turn(angles[:, 0], ((a, b, 1.0),))]
     start = int(pairs.min())
     generators = quadratic_form(pairs - start, -angles, int(pairs.max()) - start + 1)
     return [Evolution(generators, start, EVEN)]
