@@ -1,7 +1,5 @@
 """Shadows and randomized benchmarking."""
 
-import subprocess
-import sys
 from itertools import combinations
 
 import numpy as np
@@ -10,15 +8,8 @@ from pfapack.ctypes import pfaffian
 from scipy.stats import special_ortho_group
 
 import pennylane_flo as flo
-from tests.benchmarks.harness import Row, best_time, faster
-
-
-def haar_shadow(n, snapshots):
-    def prepare():
-        flo.HaarActiveFLO(wires=range(n), seed=1)
-
-    device = qp.device("flo.matchgate", wires=n)
-    return flo.shadows.collect(prepare, device, snapshots, seed=1, progress=False)
+from tests.benchmarks.harness import Row, best_time, faster, memory
+from tests.benchmarks.jobs import haar_shadow
 
 
 def matching_gates(n=64, circuits=200):
@@ -56,18 +47,6 @@ def collecting(n=32, snapshots=10_000):
     )
 
 
-def peak_gigabytes(n, snapshots):
-    """The most memory that a new process holds for the whole job, imports included."""
-    program = f"""
-import resource, sys
-from tests.benchmarks.bench_shadows import haar_shadow
-haar_shadow({n}, {snapshots}).rdm(2)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9)
-"""
-    return float(subprocess.check_output([sys.executable, "-c", program]))
-
-
 def two_rdm(n=16, snapshots=100_000, timed=3):
     shadow = haar_shadow(n, snapshots)
     # The baseline gets each snapshot's submatrices for free, and pays only for the Pfaffians.
@@ -82,12 +61,8 @@ def two_rdm(n=16, snapshots=100_000, timed=3):
         theirs,
         1000,
     )
-    peak = peak_gigabytes(n, snapshots)
-    return row._replace(
-        figure=f"{row.figure}, {peak:.2f} GB",
-        target=f"{row.target}, under 1 GB",
-        met=row.met and peak < 1,
-    )
+    peak = memory(f"haar_shadow({n}, {snapshots}).rdm(2)").peak
+    return row.also(f"{peak:.2f} GB", "under 1 GB", peak < 1)
 
 
 def benchmarking(n=16):

@@ -1,5 +1,7 @@
 """Timing and the rows of the benchmark table. Every timed figure is a ratio within one run."""
 
+import subprocess
+import sys
 import time
 from typing import NamedTuple
 
@@ -10,6 +12,18 @@ class Row(NamedTuple):
     figure: str
     target: str
     met: bool
+
+    def also(self, figure, target, met):
+        """This row with a second goal."""
+        both = f"{self.figure}; {figure}", f"{self.target}; {target}", self.met and met
+        return Row(self.work, self.beside, *both)
+
+
+class Memory(NamedTuple):
+    """Gigabytes: the most that a process held, and how far the work raised that."""
+
+    peak: float
+    rise: float
 
 
 def best_time(function, repeats=5, warm_up=True):
@@ -22,6 +36,39 @@ def best_time(function, repeats=5, warm_up=True):
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def best_times(*functions, repeats=5):
+    """`best_time` of each. They take turns, so that a busy spell of the machine hits all alike."""
+    for function in functions:
+        function()
+    rounds = [[best_time(f, 1, warm_up=False) for f in functions] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def python(program):
+    """What a program prints in a new process."""
+    return subprocess.check_output([sys.executable, "-c", program], text=True)
+
+
+def memory(work, setup=""):
+    """The resident memory of the statement `work` in a new process, after `setup`. Linux only."""
+    program = f"""
+import re
+from pathlib import Path
+from tests.benchmarks.jobs import *
+
+def peak():
+    status = Path("/proc/self/status").read_text()
+    return int(re.search(r"VmHWM:\\s*(\\d+)", status)[1]) * 1024 / 1e9
+
+{setup}
+Path("/proc/self/clear_refs").write_text("5")  # Forgets the peak so far.
+before = peak()
+{work}
+print(peak(), peak() - before)
+"""
+    return Memory(*map(float, python(program).split()))
 
 
 def _duration(seconds):
