@@ -4,6 +4,7 @@ Numba's own threading layers stall on small inputs and are not all safe under th
 So kernels are serial and release the GIL, and large work is split over short-lived Python threads.
 """
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -29,8 +30,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def thread_count() -> int:
-    """The cores that this process may use, or ``NUMBA_NUM_THREADS`` if that is set."""
-    return numba.config.NUMBA_NUM_THREADS
+    """The cores that this process may use, or ``NUMBA_NUM_THREADS`` if that is set.
+
+    Numba's copy of that variable cannot be trusted: importing Braket's simulator makes it -1.
+    """
+    setting = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(1, int(setting)) if setting.isdecimal() else numba.config.NUMBA_DEFAULT_NUM_THREADS
 
 
 def spread(task: Callable[[int, int], _T], count: int, work: float, shares: int = 1) -> list[_T]:

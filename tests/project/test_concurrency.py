@@ -3,11 +3,13 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pennylane as qp
 import pytest
 
 import pennylane_flo as flo
+from pennylane_flo.gaussian._compiled import thread_count
 from tests.project.lean import PRELUDE
 from tests.project.tables import ROOT
 
@@ -40,6 +42,16 @@ def test_threads_get_the_serial_results():
     finally:
         sys.setswitchinterval(interval)
     np.testing.assert_allclose(results, 3 * expected, rtol=0, atol=1e-12)
+
+
+def test_the_thread_count_survives_braket(monkeypatch):
+    expected = flo.sample_active(300, seed=1)
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", -1)  # As Braket's import does.
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    assert thread_count() == numba.config.NUMBA_DEFAULT_NUM_THREADS
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    assert thread_count() == 3
+    np.testing.assert_array_equal(flo.sample_active(300, seed=1), expected)
 
 
 def compare_with_workers(method):
