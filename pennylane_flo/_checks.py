@@ -27,6 +27,17 @@ def checked_width(n: Any, name: str = "n") -> int:
     return n
 
 
+def checked_generator(seed: Any) -> np.random.Generator:
+    """The random generator for ``seed``."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "seed must be None, a non-negative integer, a sequence of them, or a NumPy "
+            f"SeedSequence or Generator; got {seed!r}."
+        ) from error
+
+
 def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
     """Refuse a ``value`` that is none of the named ``choices``."""
     if not isinstance(value, str) or value not in choices:

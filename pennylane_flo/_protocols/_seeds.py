@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pennylane_flo.sampler._draws import _generator
+from pennylane_flo._checks import checked_generator
 
 CIRCUITS, SHOTS, ANALYSIS = range(3)
 
 
 def entropy_of(seed: Any) -> int:
     """128 bits that stand for ``seed``, which is anything ``numpy.random.default_rng`` takes."""
-    return int.from_bytes(_generator(seed).bytes(16), "little")
+    return int.from_bytes(checked_generator(seed).bytes(16), "little")
 
 
 def stream(entropy: int, purpose: int, index: int) -> np.random.Generator:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pennylane as qp
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
@@ -12,7 +11,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
-from pennylane_flo._checks import checked_width
+from pennylane_flo._checks import checked_generator, checked_width
 from pennylane_flo.device._autodiff._methods import REVERSE_PASS, resolved_method
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._execution import run
@@ -50,7 +49,7 @@ class MatchgateDevice(Device):
         if wires is not None:
             checked_width(len(wires) if hasattr(wires, "__len__") else wires, "wires")
         super().__init__(wires=wires, shots=shots)
-        self._rng = np.random.default_rng(seed)
+        self._rng = checked_generator(seed)
         self._debugger: Any = None  # qp.snapshots looks for this attribute, and sets it.
 
     def supports_derivatives(

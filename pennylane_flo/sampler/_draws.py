@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pennylane_flo._checks import check_choice, checked_integer, checked_width
+from pennylane_flo._checks import check_choice, checked_generator, checked_integer, checked_width
 from pennylane_flo._limits import check_entries
 from pennylane_flo.gaussian._compiled import spread
 from pennylane_flo.sampler._layouts import (
@@ -25,7 +25,7 @@ from pennylane_flo.sampler._permutations import determinant
 Size = int | Sequence[int] | None
 
 _CHUNK = 2**19
-"""Angles whose random numbers are drawn at once. It has no effect on the draws."""
+"""About this many random numbers are drawn at once. It has no effect on the draws."""
 
 _IN_CACHE = 2**15
 """Angles that one thread works on at once."""
@@ -55,7 +55,7 @@ def sample_active(
     """
     n = checked_width(n)
     check_choice(layout, "layout", ACTIVE_LAYOUTS)
-    rng, angles = _generator(seed), _empty(size, n * (2 * n - 1))
+    rng, angles = checked_generator(seed), _empty(size, n * (2 * n - 1))
     for out, gaps in _chunks(angles, active_gaps(n, layout)):
         _fill(out, _sine_power, *rng.random((gaps.size, 2)).T, gaps)
     return angles
@@ -85,7 +85,7 @@ def sample_passive(
     """
     n = checked_width(n)
     check_choice(layout, "layout", PASSIVE_LAYOUTS)
-    rng, angles = _generator(seed), _empty(size, n * n)
+    rng, angles = checked_generator(seed), _empty(size, n * n)
     gaps_or_zero = np.zeros(n * n, dtype=np.int16)  # A phase has no gap.
     gaps_or_zero[1 : n * (n - 1) : 2] = passive_gaps(n, layout)
     for out, gaps in _chunks(angles, gaps_or_zero):
@@ -118,7 +118,7 @@ def sample_clifford_angles(
     """
     n = checked_width(n)
     check_choice(layout, "layout", ACTIVE_LAYOUTS)
-    rng, angles = _generator(seed), _empty(size, n * (2 * n - 1))
+    rng, angles = checked_generator(seed), _empty(size, n * (2 * n - 1))
     for out, gaps in _chunks(angles, active_gaps(n, layout)):
         # A die with ``gap`` faces each for π/2 and 3π/2, and one each for 0 and π.
         face = rng.integers(2 * gaps.astype(np.int64) + 2)
@@ -147,7 +147,7 @@ def sample_clifford(
         [1, 2, 3, 4]
     """
     n = checked_width(n)
-    rng, permutations = _generator(seed), _empty(size, 2 * n, np.int64)
+    rng, permutations = checked_generator(seed), _empty(size, 2 * n, np.int64)
     rows = permutations.reshape(-1, 2 * n)
     step = max(1, _CHUNK // n)
     for start in range(0, len(rows), step):
@@ -207,16 +207,6 @@ def _race(tickets: np.ndarray, choices: int) -> tuple[np.ndarray, np.ndarray]:
     """
     held = tickets.reshape(len(tickets), -1, choices)
     return held.min(axis=2).argsort(axis=1), held.argmin(axis=2)
-
-
-def _generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            "seed must be None, a non-negative integer, a sequence of them, or a NumPy "
-            f"SeedSequence or Generator; got {seed!r}."
-        ) from error
 
 
 def _empty(size: Any, length: int, dtype: type = float) -> np.ndarray:

@@ -132,7 +132,7 @@ class _Tally:
             self.seen[features.indices] = True
         else:
             outputs = features @ self.weights
-            self.squares += np.linalg.vecdot(outputs, outputs, axis=0).real
+            self.squares += np.vecdot(outputs.T, outputs.T).real
             self.seen[:] = True
         sums = features.sum(axis=0)
         self.sums += sums
@@ -193,4 +193,4 @@ def _calibration_variance(
     needed = np.unique(pairs)
     slopes = (means * (pairs == needed[:, None])) @ weights / calibration.factors[needed, None]
     covariance = calibration.covariance[np.ix_(needed, needed)]
-    return np.maximum(np.linalg.vecdot(slopes, covariance @ slopes, axis=0).real, 0)
+    return np.maximum(np.vecdot(slopes.T, (covariance @ slopes).T).real, 0)

@@ -196,6 +196,11 @@ def test_each_circuit_of_a_batch_has_its_own_read_out():
     assert run(circuit, shots=9) == [{"10": 9}, {"11": 9}]
 
 
+def test_a_bad_seed_is_named():
+    with pytest.raises(TypeError, match="seed must be .* got 'global'"):
+        qp.device("flo.matchgate", wires=2, seed="global")
+
+
 def test_a_seed_repeats_a_run_whatever_the_thread_count(monkeypatch):
     def sample(seed, threads):
         monkeypatch.setattr(_compiled, "thread_count", lambda: threads)
