@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pfapack.pfaffian import pfaffian as reference_pfaffian
+from pfapack.pfaffian import pfaffian_householder
 
 from pennylane_flo.device._arrays import PAULIS
 from pennylane_flo.device._words import monomials_of
@@ -31,12 +31,13 @@ def antisymmetric_matrices(draw):
 def test_pfaffians_and_their_derivatives(matrix):
     size = len(matrix)
     tolerance = 1e-12 * max(1, np.abs(matrix).max()) ** (size // 2)
-    assert pfaffian(matrix.copy(), size) == pytest.approx(reference_pfaffian(matrix), abs=tolerance)
+    expected = pfaffian_householder(matrix)  # Its default method divides by zero at a low rank.
+    assert pfaffian(matrix.copy(), size) == pytest.approx(expected, abs=tolerance)
     gradient = matrix.copy()
     pfaffian_gradient(gradient, size, np.empty_like(matrix))
     for i, j in combinations(range(size), 2):
         minor = np.delete(np.delete(matrix, [i, j], 0), [i, j], 1)
-        cofactor = (-1) ** (i + j + 1) * (reference_pfaffian(minor) if minor.size else 1)
+        cofactor = (-1) ** (i + j + 1) * (pfaffian_householder(minor) if minor.size else 1)
         assert gradient[i, j] == pytest.approx(cofactor, abs=tolerance)
 
 

@@ -63,8 +63,9 @@ def test_a_wheel_runs_where_nothing_can_be_cached(source, tmp_path):
     [wheel], site = (tmp_path / "dist").glob("*.whl"), tmp_path / "site"
     install(wheel, site)
     # A file in the place of each cache folder stops root too, which permissions do not.
-    for cache in list(site.rglob("__pycache__")):
-        shutil.rmtree(cache)
+    for package in list(site.rglob("__init__.py")):
+        cache = package.with_name("__pycache__")
+        shutil.rmtree(cache, ignore_errors=True)
         cache.touch()
     blocked = str(site / "pennylane_flo/__pycache__")
     check_job(site, XDG_CACHE_HOME=blocked, NUMBA_CACHE_DIR=blocked, MPLCONFIGDIR=str(tmp_path))
