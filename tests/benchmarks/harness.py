@@ -72,7 +72,7 @@ print(peak(), peak() - before)
 
 
 def _duration(seconds):
-    for unit, size in (("s", 1), ("ms", 1e-3)):
+    for unit, size in (("h", 3600), ("s", 1), ("ms", 1e-3)):
         if seconds >= size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds / 1e-6:.3g} µs"
