@@ -29,9 +29,10 @@ def prepare():
 device = qp.device("lightning.qubit", wires=n, seed=1)
 shadow = flo.shadows.collect(prepare, device, snapshots, seed=1)
 energy, rdm = shadow.expval(hamiltonian), shadow.rdm(2)
-pairs = np.einsum("pqqp", rdm.value).real / 2
+both, error = (part[0, 1, 1, 0].real for part in rdm)
+truth = (abs(state.reshape(4, -1)[3]) ** 2).sum()
 print(f"Energy: {energy.value:.3f} ± {energy.stderr:.3f} hartree (exact: {energies[0]:.3f})")
-print(f"Electron pairs, from the 2-RDM: {pairs:.2f} (exact: {atoms * (atoms - 1) // 2})")
+print(f"Two electrons in the lowest orbital: {both:.3f} ± {error:.3f} (exact: {truth:.3f})")
 
 # The independent entries of the 2-RDM as qubit operators, which Pauli shadows need.
 entries = [pq + rs for pq, rs in combinations_with_replacement(combinations(range(n), 2), 2)]

@@ -58,6 +58,13 @@ class Archive(NamedTuple):
     details: dict[str, Any]
 
 
+def checked_path(path: Any, name: str = "path") -> Path:
+    """The user's path. ``open`` would take a bool or an integer for a file descriptor."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f'{name} must be the name of a file, such as "run.npz", not {path!r}.')
+    return Path(path).expanduser()
+
+
 def write(path: FilePath, archive: Archive) -> None:
     """Write beside ``path``, then rename: ``path`` holds the old file or the new, never a piece."""
     header = {
@@ -91,7 +98,7 @@ def check_writable(path: FilePath, wires: Wires) -> None:
 
 
 def _target_and_draft(path: FilePath) -> tuple[Path, Path]:
-    target = Path(path).resolve()
+    target = checked_path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     return target, target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
@@ -99,7 +106,7 @@ def _target_and_draft(path: FilePath) -> tuple[Path, Path]:
 
 def read(path: FilePath, kind: str) -> Archive:
     """Read and check a file of the given kind, or raise a ``ValueError`` that names the cause."""
-    with open(path, "rb") as file:
+    with checked_path(path).open("rb") as file:
         if not b"PK\x03\x04".startswith(file.read(4)):
             raise ValueError(f"{path} is not a pennylane-flo file: it is no .npz archive.")
         try:

@@ -14,6 +14,7 @@ from pennylane.wires import Wires
 
 from pennylane_flo._checks import checked_width
 from pennylane_flo._protocols._recording import fingerprint
+from pennylane_flo.device._chain import abbreviated
 from pennylane_flo.device._device import MatchgateDevice
 from pennylane_flo.templates import synthesize
 from pennylane_flo.templates._queuing import unrecorded
@@ -43,7 +44,11 @@ def for_hardware(circuit: Operator, entangler: str | None) -> list[Operator]:
     if entangler is None:
         return [circuit]
     (tape,), _ = synthesize(QuantumScript([circuit]), entangler=entangler)
-    return tape.operations
+    return [gate for gate in tape.operations if not isinstance(gate, qp.Identity)]
+
+
+def _rows(counts: dict[str, int]) -> np.ndarray:
+    return np.repeat([[int(bit) for bit in string] for string in counts], [*counts.values()], 0)
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,14 @@ class Backend:
         wires = checked_wires(wires)
         if device.wires and (missing := [w for w in wires + used if w not in device.wires]):
             raise ValueError(f"The wires {missing} are not among those of {device.name}.")
-        return cls(device, wires, None if isinstance(device, MatchgateDevice) else entangler)
+        if not isinstance(device, MatchgateDevice):
+            return cls(device, wires, entangler)
+        if device.wires and set(np.diff(device.wires.indices(wires))) not in ({1}, {-1}, set()):
+            raise ValueError(
+                "On flo.matchgate, wires must be consecutive wires of the device, in either "
+                f"direction, not {abbreviated(wires)}. Reorder those, or use lightning.qubit."
+            )
+        return cls(device, wires, None)
 
     def settings(self) -> dict[str, Any]:
         """What a checkpoint can tell about the device."""
@@ -84,7 +96,10 @@ class Backend:
         """Build and run tapes that sample ``wires``, as one job: ``bits[tape, shot, wire]``."""
         with unrecorded(), self.reseeded(rng):
             batch = list(tapes)
+            if self.device.name.startswith("braket"):  # Its plugin has no qp.sample of wires.
+                batch = [tape.copy(measurements=[qp.counts(wires=self.wires)]) for tape in batch]
             results = qp.execute(batch, self.device, diff_method=None, cache=False)
+        results = [_rows(result) if isinstance(result, dict) else result for result in results]
         shots, n = batch[0].shots.total_shots, len(self.wires)
         if any(np.size(result) != shots * n for result in results):
             raise qp.exceptions.DeviceError(

@@ -1,6 +1,7 @@
 """The user's quantum functions as lists of operations, and fingerprints that tell them apart."""
 
 import hashlib
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Number
 from typing import Any
@@ -16,14 +17,21 @@ from pennylane_flo.templates._queuing import unrecorded
 
 def record(function: Callable[[], Any], name: str) -> list[Operator]:
     """Call the quantum function given as the argument ``name``, once, and return its gates."""
+    expected = (
+        f"{name} must be a quantum function with no arguments that applies the gates itself, such "
+        "as `lambda: qp.X(0)`"
+    )
     if isinstance(function, qp.QNode | Operator) or not callable(function):
-        raise TypeError(
-            f"{name} must be a quantum function with no arguments, such as "
-            f"`lambda: qp.X(0)`, not {type(function).__name__}."
-        )
-    tape = qp.tape.make_qscript(function)()
+        raise TypeError(f"{expected}, not {type(function).__name__}.")
+    returned = []
+    tape = qp.tape.make_qscript(lambda: returned.append(function()))()
     if tape.measurements:
         raise ValueError(f"{name} must only apply gates, but it returns {tape.measurements[0]}.")
+    if not tape.operations and (not _is_nothing(returned) or _names_a_qnode(function)):
+        raise ValueError(
+            f"{expected}, but it applies none. A QNode that it calls, or a gate or function that "
+            "it only returns, has no effect. To apply no gates, pass `lambda: None`."
+        )
     if tape.batch_size is not None:
         raise ValueError(
             f"{name} has broadcast parameters, for {tape.batch_size} circuits. Run each by itself."
@@ -31,6 +39,18 @@ def record(function: Callable[[], Any], name: str) -> list[Operator]:
     with unrecorded():
         (tape,), _ = qp.transforms.convert_to_numpy_parameters(tape)
     return tape.operations
+
+
+def _is_nothing(value: Any) -> bool:
+    return all(map(_is_nothing, value)) if isinstance(value, list | tuple) else value is None
+
+
+def _names_a_qnode(function: Callable[[], Any]) -> bool:
+    if not inspect.isfunction(function):
+        return False
+    names = inspect.getclosurevars(function)
+    values = [*names.nonlocals.values(), *names.globals.values()]
+    return any(isinstance(value, qp.QNode) for value in values)
 
 
 def fingerprint(value: Any) -> str:

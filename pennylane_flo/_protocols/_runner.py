@@ -1,6 +1,5 @@
 """Runs circuits in batches: in this process or on an executor, with progress and a checkpoint."""
 
-import os
 import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, as_completed
@@ -49,7 +48,7 @@ class Run:
                 **self.backend.settings(),
                 "batch_size": self.batch_size,
             }
-            if os.path.exists(self.checkpoint):
+            if _archive.checked_path(self.checkpoint, "checkpoint").exists():
                 self._resume(self.checkpoint)
 
     def finish(self, executor: Executor | None, progress: bool) -> Part:

@@ -74,9 +74,10 @@ class Result:
             >>> plt.close(figure)
         """
         every = np.arange(len(self.curves))
-        degrees = list(every[1 : _MOST_CURVES + 1] if degrees is None else degrees)
+        degrees = every[1 : _MOST_CURVES + 1] if degrees is None else degrees
+        degrees = list(degrees) if isinstance(degrees, Iterable) else []
         if not degrees or not all(isinstance(k, int | np.integer) and k in every for k in degrees):
-            raise ValueError(f"degrees must be integers from 0 to {every[-1]}, not {degrees}.")
+            raise ValueError(f"degrees must be a list of integers from 0 to {every[-1]}.")
         try:
             import matplotlib.pyplot as plt
         except ImportError as error:

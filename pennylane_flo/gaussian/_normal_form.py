@@ -28,3 +28,9 @@ def normal_form(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     O[:, ::2] = basis[:, ::2] @ left
     O[:, 1::2] = basis[:, 1::2] @ right.T
     return O, values
+
+
+def mirrored(covariance: np.ndarray) -> np.ndarray:
+    """The same state's covariance with its wires, and so its Z strings, in the opposite order."""
+    signs = np.tile([-1, 1], covariance.shape[-1] // 2)
+    return covariance[..., ::-1, ::-1] * np.outer(signs, signs)

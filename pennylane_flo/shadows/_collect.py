@@ -19,6 +19,7 @@ from pennylane_flo._protocols._runner import Run
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._device import MatchgateDevice
 from pennylane_flo.device._prepared import gaussian_covariance
+from pennylane_flo.gaussian._normal_form import mirrored
 from pennylane_flo.gaussian._sampling import sample_bits
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape, rotated
 from pennylane_flo.shadows._shadow import Shadow
@@ -105,12 +106,15 @@ def _known_covariance(
     order = backend.device.wires or backend.wires
     if not order.contains_wires(used):
         order = Wires(Chain.of(None, used + order).labels)
-    start, n = order.index(backend.wires[0]), len(backend.wires)
-    if order[start : start + n] != backend.wires:
+    first, last = order.indices([backend.wires[0], backend.wires[-1]])
+    block = order.labels[min(first, last) : max(first, last) + 1]
+    if backend.wires.labels not in (block, block[::-1]):
         return None
-    covariance = gaussian_covariance(preparation, order)
-    modes = slice(2 * start, 2 * (start + n))
-    return None if covariance is None else np.ascontiguousarray(covariance[modes, modes])
+    if (covariance := gaussian_covariance(preparation, order)) is None:
+        return None
+    modes = slice(2 * min(first, last), 2 * max(first, last) + 2)
+    covariance = covariance[modes, modes]
+    return np.ascontiguousarray(covariance if first <= last else mirrored(covariance))
 
 
 def _run_tapes(

@@ -38,7 +38,11 @@ def overlap_state(ansatz: Callable[[], Any], occupied: WiresLike) -> Callable[[]
         >>> qp.tape.make_qscript(prepare)().operations
         [H(0), CNOT(wires=[0, 1]), SingleExcitation(1.0, wires=[1, 2])]
     """
-    gates, filled = record(ansatz, "ansatz"), Wires(occupied)
+    gates = record(ansatz, "ansatz")
+    try:
+        filled = Wires(occupied)
+    except qp.exceptions.WireError as error:
+        raise ValueError(f"occupied must list the filled wires, not their bits: {error}") from None
     if not filled or len(filled) % 2:
         raise ValueError(
             f"occupied must list an even number of wires, at least two, not {len(filled)}. For an "

@@ -1,6 +1,7 @@
 """The circuits of a shadow, for users who run them themselves."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from pennylane_flo._protocols._recording import record
 from pennylane_flo._protocols._seeds import entropy_of
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape
 from pennylane_flo.shadows._shadow import Shadow, selected_circuits
+from pennylane_flo.templates._queuing import unrecorded
+from pennylane_flo.templates._wire_order import in_order
 
 
 class Plan:
@@ -35,7 +38,7 @@ class Plan:
         >>> import pennylane as qp
         >>> import pennylane_flo as flo
         >>> plan = flo.shadows.Plan(range(2), 40, shots_per_circuit=4, seed=1)
-        >>> tapes = list(plan.tapes(lambda: qp.X(0)))
+        >>> tapes = plan.tapes(lambda: qp.X(0))
         >>> plan.shadow(qp.execute(tapes, qp.device("default.qubit")))
         <Shadow: 40 snapshots from 10 circuits on 2 wires>
     """
@@ -77,8 +80,11 @@ class Plan:
 
     def tapes(
         self, prepare: Callable[[], Any], *, entangler: str | None = "CNOT"
-    ) -> Iterator[QuantumScript]:
-        """Make the circuits one by one, each with its shots and a ``qp.sample`` of the wires.
+    ) -> Sequence[QuantumScript]:
+        """The circuits, each with its shots and a ``qp.sample`` of the wires.
+
+        Each is made when it is read, so the sequence takes no memory. Its ``wires`` begin with the
+        plan's, in order, so that an export such as ``qp.to_openqasm`` keeps the order of the bits.
 
         Args:
             prepare: A quantum function with no arguments that prepares the state.
@@ -87,10 +93,14 @@ class Plan:
         """
         check_entangler(entangler)
         gates = record(prepare, "prepare")
-        return (
-            measurement_tape(gates, self._ensemble, row.copy(), self._wires, self._shots, entangler)
-            for row in self._circuits
-        )
+        with unrecorded():
+            gates = in_order(gates, Wires.all_wires([self._wires, *(op.wires for op in gates)]))
+
+        def make(circuit: np.ndarray) -> QuantumScript:
+            arguments = self._ensemble, circuit.copy(), self._wires, self._shots, entangler
+            return measurement_tape(gates, *arguments)
+
+        return _Tapes(make, self._circuits)
 
     def shadow(self, results: Iterable[Any]) -> Shadow:
         """Make the shadow from the outcomes of :meth:`tapes`.
@@ -125,6 +135,22 @@ class Plan:
         if others or not isinstance(shots, int) or shots < 1:
             raise ValueError(f"{path} is damaged: a plan has one ensemble and a number of shots.")
         return cls._of(wires, part.ensemble, part.circuits, shots)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Tapes(Sequence[QuantumScript]):
+    make: Callable[[np.ndarray], QuantumScript]
+    circuits: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.circuits)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = self.circuits[index]
+        return replace(self, circuits=chosen) if isinstance(index, slice) else self.make(chosen)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} tapes>"
 
 
 def _read_bits(result: Any, name: str, shots: int, n: int) -> np.ndarray:

@@ -16,6 +16,7 @@ from pennylane_flo._limits import check_entries
 from pennylane_flo._protocols import _archive
 from pennylane_flo._protocols._archive import Archive, FilePath, Part
 from pennylane_flo.shadows import _projectors, _rdm
+from pennylane_flo.shadows._joining import joined
 from pennylane_flo.shadows._monomials import monomial_estimator
 from pennylane_flo.shadows._statistics import Calibration, Estimator, cut, estimate
 from pennylane_flo.shadows._terms import Terms, operator_terms
@@ -35,7 +36,8 @@ class Shadow:
 
     ``groups``
         Split the circuits into this many runs, and return the median of their means. The default,
-        1, is the plain mean.
+        1, is the plain mean. A median is biased unless each run measures each term many times; the
+        standard error then grows to its distance from the mean.
     ``calibration``
         A shadow of the vacuum, ``collect(lambda: None, ...)``, from the same device, wires and
         ensemble, with another seed. Each Majorana degree is divided by the factor that noise
@@ -216,7 +218,7 @@ class Shadow:
         """Return one shadow with the snapshots of this and of other shadows of the same state.
 
         Ensembles and shots per circuit may differ; each circuit counts once. Shadows taken with one
-        seed share their circuits, so their shots are pooled circuit by circuit.
+        seed or plan share their circuits, so where their stretches overlap, the shots are pooled.
 
         Example:
             >>> import pennylane as qp
@@ -230,7 +232,7 @@ class Shadow:
         for other in others:
             self._check_partner(other, "A shadow to join")
             for part in other._parts:
-                parts = _pooled(parts, part)
+                parts = joined(parts, part)
         return Shadow(self._wires, parts)
 
     def save(self, path: FilePath) -> None:
@@ -309,19 +311,3 @@ def selected_circuits(index: Any, count: int) -> range:
     if not circuits or circuits.step < 0:
         raise ValueError(f"The slice must run forwards over at least one of the {count} circuits.")
     return circuits
-
-
-def _pooled(parts: Sequence[Part], new: Part) -> list[Part]:
-    """Append ``new``; where it repeats the circuits of a part, add its shots to theirs instead.
-
-    As separate circuits they would count as independent, and the error bars would be too small.
-    """
-    result = []
-    for part in parts:
-        shared = min(part.size, new.size)
-        if shared and np.array_equal(part.circuits[:shared], new.circuits[:shared]):
-            bits = np.concatenate([part.bits[:shared], new.bits[:shared]], axis=1)
-            result.append(Part(part.ensemble, part.circuits[:shared], bits))
-            part, new = part.cut(slice(shared, None)), new.cut(slice(shared, None))
-        result.append(part)
-    return [part for part in (*result, new) if part.size]

@@ -103,14 +103,15 @@ def estimate(
         # The data's own spread says nothing of a monomial that they have hardly or never measured.
         unseen = ~tally.seen | (count * estimator.chances < 1)
         variance += (unseen * estimator.chances / count) @ abs(weights).power(2)
-    if groups > 2:
-        variance *= np.pi / 2  # The price of a median, for normal group means.
-    if calibration is not None:
-        variance += _calibration_variance(calibration, estimator.pairs, tally.sums / count, weights)
-
     value = np.median(np.real(means), axis=0)
     if np.iscomplexobj(weights):
         value = value + 1j * np.median(np.imag(means), axis=0)
+    if groups > 2:
+        # A median of normal means has π/2 of the variance. Skewed ones bias it, but not the mean.
+        bias = np.abs(value - tally.sums @ weights / count)
+        variance = np.maximum(np.pi / 2 * variance, variance + bias**2)
+    if calibration is not None:
+        variance += _calibration_variance(calibration, estimator.pairs, tally.sums / count, weights)
     return Estimate(value, np.sqrt(variance))
 
 
@@ -182,7 +183,8 @@ def _check_factors(calibration: Calibration, needed: np.ndarray) -> None:
         if not abs(calibration.factors[k]) > 4 * errors[k]:
             raise ValueError(
                 f"The calibration cannot tell the factor for degree {2 * k} from zero: it is "
-                f"{calibration.factors[k]:.2g} ± {errors[k]:.2g}. Take more vacuum snapshots."
+                f"{calibration.factors[k]:.2g} ± {errors[k]:.2g}. Check that calibration= is a "
+                "shadow of the vacuum, and take more snapshots of it."
             )
 
 

@@ -15,6 +15,7 @@ from pennylane.wires import Wires, WiresLike
 from pennylane_flo._checks import checked_array, checked_width
 from pennylane_flo._limits import check_entries
 from pennylane_flo.templates._tensors import concrete, is_tensor
+from pennylane_flo.templates._wire_order import in_order
 
 MAX_DECOMPOSED_WIRES = 2048
 """The widest template that is written out gate by gate, in about 4 GiB of Python objects."""
@@ -146,12 +147,11 @@ def decomposed_wires(template: str, wires: WiresLike) -> list:
 
 
 def covering(gates: list[Operator], wires: WiresLike, batch_size: int | None) -> list[Operator]:
-    """``gates``, then idle ones for any wire or batch axis that they would leave out.
+    """``gates``, with idle ones for any wire or batch axis that they would leave out.
 
-    A circuit takes its wires and its batch size from its gates, and its results their shape.
+    A circuit takes its wires, their order and its batch size from its gates.
     """
-    busy = {wire for gate in gates for wire in gate.wires}
-    idle = [qp.Identity([wire]) for wire in wires if wire not in busy]
+    gates = in_order(gates, wires)
     if batch_size is not None and all(gate.batch_size is None for gate in gates):
-        idle.append(qp.RZ(np.zeros(batch_size), [wires[0]]))
-    return gates + idle
+        gates.append(qp.RZ(np.zeros(batch_size), [wires[0]]))
+    return gates

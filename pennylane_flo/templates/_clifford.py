@@ -104,7 +104,7 @@ class CliffordFLO(ArrayTemplate):
         for wire, x, z in zip(wires, circuit.x.T, circuit.z.T, strict=True):
             gates += [qp.RX(np.pi * x, [wire]), qp.RZ(np.pi * z, [wire])]
         phases = [clifford_phase(circuit, member) for member in range(len(circuit.used))]
-        return [*gates, qp.GlobalPhase(-np.array(phases), wires[:1])]
+        return covering([*gates, qp.GlobalPhase(-np.array(phases), wires[:1])], wires, None)
 
 
 def circuit_of(permutation: TensorLike, layout: str) -> CliffordCircuit:
@@ -123,7 +123,7 @@ def circuit_of(permutation: TensorLike, layout: str) -> CliffordCircuit:
 def _resources(num_wires: int, batched: bool) -> dict[Any, int]:
     """Typical counts: the true ones depend on the permutation."""
     if batched:
-        return {**givens_resources(num_wires), qp.RX: num_wires, qp.GlobalPhase: 1}
+        return {**givens_resources(num_wires), qp.RX: num_wires, qp.GlobalPhase: 1, qp.Identity: 1}
     exchanges = 2 * num_wires**2 // 5
     runs = [qp.Hadamard, qp.S, qp.decomposition.adjoint_resource_rep(qp.S)]
     return {

@@ -43,7 +43,7 @@ class GaussianUnitary(_MatrixTemplate):
         >>> import numpy as np
         >>> import pennylane_flo as flo
         >>> flo.GaussianUnitary(np.diag([1, 1, 1, -1]), wires=[0, 1]).decomposition()
-        [X(1), I(0)]
+        [I(0), X(1)]
     """
 
     _argument = "O"

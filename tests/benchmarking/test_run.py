@@ -128,7 +128,7 @@ def test_decays_that_the_data_cannot_fix_are_unknown():
     np.testing.assert_array_equal(left.containers[1][0].get_ydata(), result.signals.value[2])
     np.testing.assert_array_equal(right.containers[0][0].get_ydata(), result.decays.value[::2])
     plt.close(figure)
-    with pytest.raises(ValueError, match="degrees must be integers from 0 to 4"):
+    with pytest.raises(ValueError, match="degrees must be a list of integers from 0 to 4"):
         result.plot([5])
 
 

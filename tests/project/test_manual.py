@@ -66,8 +66,9 @@ def check_loss_variance(*rows):
         assert abs(value - exact) < 4 * error < exact / 2
 
 
-def check_shadows(energy, error, exact, pairs):
-    assert abs(energy - exact) < 4 * error < abs(exact)
+def check_shadows(*rows):
+    for value, error, exact in (rows[:3], rows[3:]):
+        assert abs(value - exact) < 4 * error < abs(exact)
 
 
 CHECKS = {

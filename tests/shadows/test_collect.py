@@ -4,6 +4,7 @@ import hashlib
 import multiprocessing
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pennylane as qp
@@ -19,6 +20,8 @@ from pennylane_flo.shadows import collect
 from pennylane_flo.shadows._ensembles import draw
 from tests.shadows import dense
 from tests.shadows.devices import Watched
+
+QNODE = qp.QNode(lambda: qp.expval(qp.Z(0)), qp.device("default.qubit"))
 
 
 def entangle(wires=range(3)):
@@ -70,7 +73,20 @@ def test_a_non_gaussian_state_on_pennylanes_devices(name, ensemble, entangler):
     assert_is_shadow_of(shadow, dense.density(state))
 
 
-@pytest.mark.parametrize("name", ["default.clifford", "cirq.simulator"])
+@pytest.mark.parametrize("tilt", [0.0, 0.8])
+def test_reversed_wires_are_prepared_once(tilt):
+    def prepare():
+        qp.RY(tilt, 1)
+        flo.HaarActiveFLO(wires=range(4), seed=1)
+
+    device = qp.device("flo.matchgate", wires=4)
+    with qp.Tracker(device) as tracker:
+        shadow = collect(prepare, device, 20_000, wires=[3, 2, 1], seed=1)
+    assert not tracker.totals
+    assert_is_shadow_of(shadow, reduced_state(prepare, [3, 2, 1], range(4)))
+
+
+@pytest.mark.parametrize("name", ["default.clifford", "cirq.simulator", "braket.local.qubit"])
 def test_other_devices_keep_the_order_of_the_bits(name):
     shadow = collect(lambda: qp.X(0), qp.device(name, wires=3), 40, seed=1)
     # Whatever the shots, a circuit that measures a wire's own pair of Majoranas finds its Z.
@@ -167,7 +183,7 @@ def test_devices_that_are_wider_or_have_no_wires(name, labels, device_wires, wir
 def test_wires_in_another_order_than_the_devices():
     shadow = collect(entangle, qp.device("lightning.qubit", wires=3), 600, wires=[2, 0, 1], seed=1)
     assert_is_shadow_of(shadow, reduced_state(entangle, [2, 0, 1], 3))
-    with pytest.raises(qp.exceptions.DeviceError, match="CliffordFLO"):
+    with pytest.raises(ValueError, match="wires must be consecutive"):
         collect(entangle, qp.device("flo.matchgate", wires=3), 10, wires=[2, 0, 1])
 
 
@@ -195,8 +211,7 @@ def test_circuits_go_out_in_batches_at_the_synthesised_gate_counts(ensemble):
     expected, _ = flo.synthesize(list(plan.tapes(lambda: None, entangler=None)))
     for sent, tape in zip(sum(map(list, device.jobs), []), expected, strict=True):
         assert sent.shots.total_shots == 3
-        assert len(sent.operations) == len(tape.operations)
-        assert all(map(qp.equal, sent.operations, tape.operations))
+        assert sent.operations == [op for op in tape.operations if op.name != "Identity"]
         assert sum(len(op.wires) == 2 for op in sent.operations) <= n * (n - 1)
 
 
@@ -336,6 +351,12 @@ def test_long_work_shows_a_progress_bar(monkeypatch, capsys):
         ({"batch_size": 0}, ValueError, "batch_size must be a positive integer"),
         ({"executor": 4}, TypeError, "get_executor"),
         ({"seed": -1}, ValueError, "seed must be"),
+        ({"prepare": lambda: QNODE()}, ValueError, "applies none"),
+        ({"prepare": partial(QNODE)}, ValueError, "applies none"),
+        ({"prepare": lambda: QNODE() and None}, ValueError, "applies none"),
+        ({"prepare": lambda: entangle}, ValueError, "applies none"),
+        ({"prepare": lambda gate=qp.X(0): gate}, ValueError, "applies none"),  # noqa: B008
+        ({"prepare": lambda: (qp.X(q) for q in range(2))}, ValueError, "applies none"),
     ],
 )
 def test_bad_input_is_refused_before_the_device_is_used(changes, error, message):

@@ -4,6 +4,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 
+import pennylane_flo as flo
 from tests.shadows import dense
 
 N, RUNS, CIRCUITS = 4, 400, 150
@@ -84,6 +85,16 @@ def test_overlap(shadows):
 def test_median_of_means(shadows):
     estimates = [shadow.covariance(groups=5) for shadow in shadows]
     assert 0.92 <= coverage(estimates, dense.covariance(DENSITY)) <= 0.98
+
+
+@pytest.mark.parametrize("groups", [50, 100])
+def test_a_median_of_groups_that_seldom_measure_a_term_shows_its_bias(groups):
+    device = qp.device("flo.matchgate", wires=16)
+    shadow = flo.shadows.collect(lambda: None, device, 10_000, seed=1)
+    words = [qp.Z(p) @ qp.Z(q) for p in range(16) for q in range(p)]
+    value, stderr = shadow.expval(words, groups=groups)
+    assert value.mean() < 0.7
+    assert (abs(value - 1) < 2 * stderr).mean() > 0.92
 
 
 def test_shots_that_share_a_circuit_are_not_taken_as_independent():

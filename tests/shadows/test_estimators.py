@@ -154,7 +154,9 @@ def test_median_of_means():
     means = np.array([dense.rdm(state, 1) for state in states.reshape(5, 4, 8, 8).mean(axis=1)])
     median = shadow.rdm(1, groups=5)
     assert_close(median.value, np.median(means.real, axis=0) + 1j * np.median(means.imag, axis=0))
-    assert_close(median.stderr, np.sqrt(np.pi / 2) * shadow.rdm(1).stderr)
+    mean, error = shadow.rdm(1)
+    widened = np.hypot(error, abs(median.value - mean))
+    assert_close(median.stderr, np.maximum(np.sqrt(np.pi / 2) * error, widened))
 
     vacuum, orbitals = dense.covariance(dense.density(np.eye(8)[0])), np.eye(3)[:, :2]
     for estimator in (

@@ -5,6 +5,8 @@ from collections import Counter
 import numpy as np
 import pennylane as qp
 import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
 
 import pennylane_flo as flo
 from pennylane_flo.shadows import Plan
@@ -15,7 +17,7 @@ def test_a_plan_outlives_its_process(tmp_path):
     state, wires = dense.random_state(3, 1), ["b", 0, ("a", 1)]
     plan = Plan(wires, 3000, shots_per_circuit=10)
     plan.save(tmp_path / "plan.npz")
-    tapes = list(plan.tapes(lambda: qp.StatePrep(state, wires), entangler="CZ"))
+    tapes = plan.tapes(lambda: qp.StatePrep(state, wires), entangler="CZ")
     assert {op.name for tape in tapes for op in tape.operations if len(op.wires) == 2} == {"CZ"}
     results = qp.execute(tapes, qp.device("lightning.qubit", wires=wires, seed=1))
     shadow = Plan.load(tmp_path / "plan.npz").shadow(results)
@@ -32,6 +34,27 @@ def test_a_plan_has_the_circuits_of_collect(ensemble):
     plan = Plan(range(3), 14, **options)
     assert dense.identical(plan.shadow(bits), shadow)
     assert dense.identical(plan[2:5].shadow(bits[2:5]), shadow[2:5])
+
+
+@pytest.mark.parametrize("filled", [[], [2], [3, 0]])
+def test_openqasm_keeps_the_order_of_the_bits(filled):
+    plan, results = Plan(range(4), 60, seed=1), []
+    for tape in plan.tapes(lambda: [qp.X(q) for q in filled], entangler="CZ"):
+        circuit = QuantumCircuit.from_qasm_str(qp.to_openqasm(tape))
+        state = Statevector(circuit.remove_final_measurements(inplace=False))
+        results.append(max((p, bits[::-1]) for bits, p in state.probabilities_dict().items())[1])
+    signs = np.sign(plan.shadow(results).expval([qp.Z(q) for q in range(4)]).value)
+    assert signs.tolist() == [-1 if q in filled else 1 for q in range(4)]
+    assert all(tape.wires == plan.wires for tape in plan.tapes(lambda: None)[:20])
+
+
+def test_the_tapes_run_on_the_matchgate_device_and_on_braket():
+    plan = Plan(range(3), 40, seed=1)
+    tapes = plan.tapes(lambda: qp.X(1), entangler=None)
+    counted = [tape.copy(measurements=[qp.counts(wires=plan.wires)]) for tape in tapes]
+    for name, batch in [("flo.matchgate", tapes), ("braket.local.qubit", counted)]:
+        shadow = plan.shadow(qp.execute(batch, qp.device(name, wires=3)))
+        assert np.sign(shadow.expval([qp.Z(q) for q in range(3)]).value).tolist() == [1, -1, 1]
 
 
 def test_every_form_of_results():

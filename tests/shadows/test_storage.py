@@ -319,6 +319,38 @@ def test_shadows_with_one_seed_pool_their_shots():
     np.testing.assert_allclose(long.join(long).covariance(), long.covariance(), atol=1e-12)
 
 
+@given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 9)), min_size=2, max_size=5))
+def test_overlapping_stretches_count_each_circuit_once(stretches):
+    whole = random_shadow(range(16), circuits=18)
+    first, *others = (whole[start : start + size] for start, size in stretches)
+    joined = first.join(*others)
+    covered = {k for start, size in stretches for k in range(start, start + size)}
+    assert (len(joined), joined.snapshots) == (len(covered), sum(size for _, size in stretches))
+    once = np.mean([whole[k : k + 1].covariance().value for k in covered], axis=0)
+    np.testing.assert_allclose(joined.covariance().value, once, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 2])
+def test_circuits_that_agree_by_chance_stay_apart(n):
+    shadows = [random_shadow(range(n), 200, seed=seed) for seed in range(20)]
+    assert len(shadows[0].join(*shadows[1:])) == 4000
+
+
+@pytest.mark.parametrize("value", [True, False, 1])
+def test_a_file_descriptor_is_no_path(value):
+    with pytest.raises(TypeError, match="checkpoint must be the name of a file"):
+        collect(lambda: None, Watched(2), 10, checkpoint=value)
+    for call in (load, Plan.load, random_shadow().save):
+        with pytest.raises(TypeError, match="path must be the name of a file"):
+            call(value)
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    random_shadow().save("~/shadow.npz")
+    assert dense.identical(load("~/shadow.npz"), load(tmp_path / "shadow.npz"))
+
+
 def test_only_shadows_of_the_same_wires_join():
     with pytest.raises(ValueError, match=r"must have the wires \[0, 1\], in that order"):
         random_shadow().join(random_shadow([1, 0]))

@@ -19,7 +19,7 @@ GATES = {
     "HaarActiveFLO": {"RZ", "IsingXX"},
     "HaarPassiveFLO": {"RZ", "SingleExcitation"},
     "CliffordFLO": CLIFFORD_GATES,
-    "GaussianUnitary": {"RZ", "IsingXX", "PauliX"},
+    "GaussianUnitary": {"RZ", "IsingXX", "PauliX", "Identity"},
 }
 
 

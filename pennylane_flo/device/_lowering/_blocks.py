@@ -11,6 +11,7 @@ from pennylane.operation import Operator
 from pennylane_flo.device._arrays import Array, batched, corrected, plain
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._lowering._pieces import EVEN, NotGaussian, Piece
+from pennylane_flo.gaussian._normal_form import mirrored
 from pennylane_flo.gaussian._preparations import GivenState
 from pennylane_flo.gaussian._rotations import Plan, make_plan
 from pennylane_flo.gaussian._unitaries import Block, Permutation, Rotations, Unitary
@@ -51,10 +52,7 @@ def gaussian_state(op: Operator, positions: tuple[int, ...], chain: Chain) -> Se
     """``GaussianState``."""
     start, values = _start(positions), batched(op.data[0], 2)
     values = corrected(values, checked_covariance(plain(values), "GaussianState: covariance"))
-    if positions[0] > positions[-1]:
-        signs = np.sign(_mirror(len(positions)))
-        values = values[:, ::-1, ::-1] * np.outer(signs, signs)
-    return [GivenState(values, start)]
+    return [GivenState(values if positions[0] <= positions[-1] else mirrored(values), start)]
 
 
 def basis_rotation(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
