@@ -11,7 +11,7 @@ import pennylane as qp
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import Adjoint, Conditional, Pow
 from pennylane.tape import QuantumScript
-from pennylane.wires import WiresLike
+from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo.device._autodiff._bridge import as_constants, parameters
 from pennylane_flo.device._chain import Chain
@@ -20,6 +20,7 @@ from pennylane_flo.device._lowering._pieces import NotGaussian, unitary_pieces
 from pennylane_flo.device._majorana import majorana_matrix
 from pennylane_flo.templates import GaussianUnitary, HaarActiveFLO, HaarPassiveFLO
 from pennylane_flo.templates._queuing import unrecorded
+from pennylane_flo.templates._wire_order import in_order
 
 
 @qp.transform
@@ -62,8 +63,12 @@ def compress(
                 gates = QuantumScript(as_constants([new.pop(k) for k in indices]))
                 new[indices[-1]] = GaussianUnitary(majorana_matrix(gates, wires), wires)
 
-    order = sorted(new)
-    result = tape.copy(operations=[new[k] for k in order])
+        order, used = sorted(new), Wires.all_wires([op.wires for op in operations])
+        merged = [new[k] for k in order]
+        if set(used) != set(range(len(used))):  # Devices sort the wires 0 to n - 1.
+            merged = in_order(merged, used)
+
+    result = tape.copy(operations=merged)
     if chosen is not None:
         sizes = [len(new[k].data) for k in order]
         starts = dict(zip([*order, None], accumulate(sizes, initial=0), strict=True))

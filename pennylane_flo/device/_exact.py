@@ -20,6 +20,7 @@ from pennylane_flo.device._lowering._assemble import Lowered, outcome_of
 from pennylane_flo.device._observables import (
     check_outcomes,
     dense_matrix,
+    diagonalizing_gates,
     eigenbasis,
     is_bit_string,
     mid_circuit_bits,
@@ -87,7 +88,7 @@ def _(mp: mps.ProbabilityMP, positions: Sequence[int], lowered: Lowered) -> Requ
         )
         return Request([query], _only)
     check_outcomes(len(positions))
-    if mp.obs is not None and mp.obs.diagonalizing_gates():
+    if mp.obs is not None and diagonalizing_gates(mp.obs):
         return eigen_probabilities(mp.obs, lowered)
     return _probabilities(positions, None, lowered)
 

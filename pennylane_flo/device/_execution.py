@@ -7,10 +7,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
-import pennylane as qp
 from pennylane import measurements as mps
 from pennylane.exceptions import DeviceError
-from pennylane.operation import Operator
+from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
@@ -65,12 +64,13 @@ def _implicit_order(tape: QuantumScript, chain: Chain) -> Sequence[int]:
         return range(chain.n)
     if chain.n <= MAX_OUTCOME_WIRES:  # It goes by first use after its own decomposition.
         with unrecorded():
-            used = Wires.all_wires([w for op in tape.operations for w in _leaf_wires(op)])
+            leaves = [_leaf_wires(op, k == 0) for k, op in enumerate(tape.operations)]
+        used = Wires.all_wires([wires for own in leaves for wires in own])
     return chain.positions(used + tape.wires)
 
 
-def _leaf_wires(op: Operator) -> list[Wires]:
-    if op.has_matrix or not op.has_decomposition or isinstance(op, qp.operation.StatePrepBase):
+def _leaf_wires(op: Operator, first: bool = False) -> list[Wires]:
+    if op.has_matrix or not op.has_decomposition or (first and isinstance(op, StatePrepBase)):
         return [op.wires]
     return [wires for part in op.decomposition() for wires in _leaf_wires(part)]
 

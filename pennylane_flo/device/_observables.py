@@ -11,7 +11,7 @@ from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.pauli import PauliWord
 
 from pennylane_flo._checks import checked_array
-from pennylane_flo.device._arrays import Array, numeric, plain
+from pennylane_flo.device._arrays import Array, boxed, numeric, plain
 from pennylane_flo.device._chain import Chain
 from pennylane_flo.device._lowering._assemble import Lowered
 from pennylane_flo.device._matrices import hides_exponential, matrix_of
@@ -22,6 +22,7 @@ from pennylane_flo.gaussian._steps import Inexact
 MAX_OUTCOME_WIRES = 26
 MAX_SQUARED_TERMS = 1024
 
+_BATCHED = "its observable has a batch axis. Return one measurement for each member."
 _NOT_HERMITIAN = "its observable is not Hermitian. Measure its Hermitian parts one by one."
 
 
@@ -34,7 +35,7 @@ def pauli_terms(obs: Operator | None, chain: Chain) -> tuple[list[Word], Array] 
     coefficients = coefficients_of(sentence)
     checked_array(plain(coefficients), "The coefficients of an observable", complex)
     if len(coefficients) > 1:
-        raise Inexact("its coefficients have a batch axis. Return one measurement for each.")
+        raise Inexact(_BATCHED)
     if coefficients.dtype.kind == "c":
         if imaginary(coefficients).any():
             raise Inexact(_NOT_HERMITIAN)
@@ -79,15 +80,27 @@ def dense_matrix(obs: Operator) -> Array:
         raise Inexact("it holds a trainable exponential. Measure that as an observable of its own.")
     matrices = matrix_of(obs, obs.wires)
     values = checked_array(plain(matrices), "The matrix of an observable", complex)
-    if len(values) > 1 or not np.allclose(values[0], values[0].conj().T):
+    if len(values) > 1:
+        raise Inexact(_BATCHED)
+    if not np.allclose(values[0], values[0].conj().T):
         raise Inexact(_NOT_HERMITIAN)
     return matrices[0]
+
+
+def diagonalizing_gates(obs: Operator) -> list[Operator]:
+    """The gates that PennyLane measures the observable with."""
+    if boxed(*qp.pytrees.flatten(obs)[0]) and len(obs.pauli_rep or ()) != 1:
+        # PennyLane caches eigenvectors, and would hand back those of an earlier trace.
+        raise Inexact("its eigenvectors depend on a trainable parameter. Measure expval or var.")
+    if not obs.has_diagonalizing_gates:
+        raise Inexact("PennyLane gives it no eigenbasis. Pass it as a Pauli sum or qp.Hermitian.")
+    return obs.diagonalizing_gates()
 
 
 def eigenbasis(obs: Operator) -> Array:
     """The unitary that takes a small observable's eigenvectors to the basis states."""
     _check_small(obs)
-    gates = qp.tape.QuantumScript([qp.Identity(obs.wires), *obs.diagonalizing_gates()])
+    gates = qp.tape.QuantumScript([qp.Identity(obs.wires), *diagonalizing_gates(obs)])
     return numeric(qp.matrix(gates, wire_order=obs.wires))
 
 

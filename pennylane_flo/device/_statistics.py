@@ -16,6 +16,7 @@ from pennylane_flo.device._lowering._assemble import Lowered, outcome_of
 from pennylane_flo.device._observables import (
     check_outcomes,
     dense_matrix,
+    diagonalizing_gates,
     is_bit_string,
     mid_circuit_bits,
     pauli_terms,
@@ -219,7 +220,7 @@ class Planner:
         tally = partial(Frequencies, 2**count)
         if mp.mv is not None:
             bits = self._outcome_bits(mp.mv)
-        elif mp.obs is None or not mp.obs.diagonalizing_gates():
+        elif mp.obs is None or not diagonalizing_gates(mp.obs):
             bits = self._bits(self._wires, [(position, Z) for position in positions])
         else:
             return Statistic(self._eigenvector(mp.obs), tally)

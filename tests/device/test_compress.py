@@ -41,8 +41,8 @@ def test_a_run_that_would_grow_stays():
 def test_other_gates_stay_in_place_and_end_only_the_runs_on_their_wires():
     first, spectator, wall = qp.BasisState([1, 0], [0, 1]), qp.Hadamard(5), qp.CNOT([2, 3])
     result = compressed([first, *trotter(3, 2), spectator, *trotter(3, 2), wall, *trotter(3, 2)])
-    names = ["BasisState", "Hadamard", "GaussianUnitary", "CNOT", "GaussianUnitary"]
-    assert [op.name for op in result] == names
+    names = ["BasisState", "Identity", "Hadamard", "GaussianUnitary", "CNOT", "GaussianUnitary"]
+    assert [op.name for op in result] == names  # The Identity keeps wire 2 ahead of wire 5.
 
 
 @given(st.lists(named_gates() | supported_gates | supported_gates, max_size=12))

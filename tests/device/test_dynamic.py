@@ -144,6 +144,17 @@ class TestMidCircuitMeasurements:
             )
 
 
+@pytest.mark.parametrize("shots", [None, 10])
+def test_comparisons_of_outcomes_add_as_integers(shots):
+    def circuit():
+        a, b = qp.measure(0), qp.measure(1)
+        qp.cond((a == 0) + (b == 0) == 2, qp.X)(2)
+        values = (a == 0) + (b == 0), (a == 1) - (b == 0), a - 1, 200 * (a + 1) + 200 * (b + 1)
+        return [qp.expval(value) for value in (qp.Z(2), *values)]
+
+    assert run(circuit, shots=shots) == [-1, 2, -1, -1, 400]
+
+
 def test_a_batch_of_dynamic_circuits():
     agree(dynamic, lambda a, b: qp.probs(range(4)), True, None, np.array([0.1, 2.0]), wires=None)
 

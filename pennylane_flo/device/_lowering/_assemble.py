@@ -17,7 +17,13 @@ from pennylane_flo._checks import checked_array
 from pennylane_flo.device._arrays import Array, boxed, plain
 from pennylane_flo.device._chain import Chain, abbreviated
 from pennylane_flo.device._lowering._expand import expand
-from pennylane_flo.device._lowering._local import bloch_map, input_steps, is_noise, is_pure
+from pennylane_flo.device._lowering._local import (
+    bloch_map,
+    input_steps,
+    is_noise,
+    is_pure,
+    preparing_gate,
+)
 from pennylane_flo.device._lowering._pieces import (
     Flip,
     Gate,
@@ -71,7 +77,10 @@ def outcome_of(
     value: MeasurementValue, columns: dict[MidMeasure, int], outcomes: np.ndarray
 ) -> np.ndarray:
     """The value of an expression in mid-circuit measurements, for each row of ``outcomes``."""
-    return np.asarray(value.concretize({m: outcomes[:, columns[m]] for m in value.measurements}))
+    own = outcomes[:, [columns[m] for m in value.measurements]]
+    rows, places = np.unique(own, axis=0, return_inverse=True)
+    # Row by row, on Python's integers: NumPy's booleans would add as a logical OR.
+    return np.array([value.processing_fn(*row) for row in rows.tolist()])[places.ravel()]
 
 
 def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
@@ -79,7 +88,11 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     sources: list[Operator] = []
     gates: list[Gate] = []
     for op in operations:
-        own = _gates_of(op, op.base if type(op) is Conditional else op, chain)
+        base = op.base if type(op) is Conditional else op
+        if isinstance(op, qp.StatePrep) and len(op.wires) == 1 and boxed(*op.data):
+            position = chain.positions(op.wires)[0]
+            base = op if any(position in gate.positions for gate in gates) else preparing_gate(op)
+        own = _gates_of(op, base, chain)
         gates += own
         sources += [op] * len(own)
 
@@ -91,7 +104,7 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     except NotGaussian as error:
         reason, position = error.args
         raise _refusal(_first_on(position, gates, sources), reason) from None
-    if any(boxed(state.values) for state in given):
+    if trained := any(boxed(state.values) for state in given):  # It may move off the pure states.
         steps = [replace(s, complete=True) if isinstance(s, Measurement) else s for s in steps]
     readouts = {
         p: Readout(bloch_map([gates[k] for k in ks]), any(is_noise(gates[k]) for k in ks))
@@ -108,7 +121,7 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
             noise = sources[k] if noise is None and is_noise(gates[k]) else noise
             measured_after_noise |= noise is not None and isinstance(gates[k].op, MidMeasure)
     noisy_input = any(is_noise(gate) for own in prelude_gates.values() for gate in own)
-    pure = noise is None and not noisy_input and all(map(is_pure, given))
+    pure = noise is None and not (noisy_input or trained) and all(map(is_pure, given))
 
     arrays = [step.values for step in inputs + steps] + [r.matrix for r in readouts.values()]
     _check_arrays(arrays, operations)
@@ -137,6 +150,14 @@ def _gates_of(source: Operator, op: Operator, chain: Chain) -> list[Gate]:
     except NotGaussian as error:
         _check_finite([source])
         raise _refusal(source, *error.args) from None
+    except (TypeError, NotImplementedError) as error:
+        if not boxed(*qp.pytrees.flatten(op)[0]):
+            raise
+        raise _refusal(
+            source,
+            "the reverse pass cannot follow its own matrix or decomposition (write those with "
+            "qp.math, or apply qp.transforms.decompose first)",
+        ) from error
 
 
 def _check_arrays(arrays: Sequence[Array], operations: Sequence[Operator]) -> None:
@@ -153,7 +174,7 @@ def _refusal(op: Operator, reason: str = "") -> DeviceError:
     other = "default.mixed" if isinstance(op, ChannelOperation) else "lightning.qubit"
     return DeviceError(
         f"{describe(op)} is not supported on flo.matchgate: {reason}. "
-        f"Run this circuit on {other}, or see the table of supported gates."
+        f"Run this circuit on {other}, or see docs/reference/gates.md for what it takes."
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import autograd.numpy as anp
 import numpy as np
+import pennylane as qp
 
 from pennylane_flo.device._arrays import PAULIS, Array, boxed, broadcast, plain
 from pennylane_flo.device._lowering._pieces import EVEN, Gate, NotGaussian
@@ -38,6 +39,13 @@ def bloch_map(gates: Sequence[Gate]) -> Array:
             step = anp.real(anp.einsum("ikl,bjlk->bij", PAULIS[1:], images)) / 2
         total = anp.matmul(step, total)
     return total
+
+
+def preparing_gate(op: qp.StatePrep) -> qp.QubitUnitary:
+    """A gate that takes one wire from 0 to the state. PennyLane's has no derivative at 0 and 1."""
+    state = op.data[0] + 0j
+    other = anp.conj(state[..., ::-1]) * np.array([-1, 1])
+    return qp.QubitUnitary(anp.stack([state, other], axis=-1), op.wires)
 
 
 def is_pure(state: GivenState) -> bool:
