@@ -36,10 +36,11 @@ class CovarianceMP(StateMeasurement):
     def process_density_matrix(self, density_matrix: TensorLike, wire_order: Wires) -> TensorLike:
         """The covariance matrix of a density matrix, for mixed-state simulators."""
         majoranas, rows = self._majoranas(wire_order), []
+        diagonal = np.arange(2 ** len(wire_order))
         for first in majoranas:
             image = first(qp.math.conj(density_matrix))
-            traces = [qp.math.einsum("...ii->...", second(image)) for second in majoranas]
-            rows.append(qp.math.stack(traces, axis=-1))
+            diagonals = [second(image)[..., diagonal, diagonal] for second in majoranas]
+            rows.append(qp.math.sum(qp.math.stack(diagonals, axis=-1), axis=-2))
         return -qp.math.imag(qp.math.stack(rows, axis=-2))
 
     def _majoranas(self, wire_order: Wires) -> list[Callable]:

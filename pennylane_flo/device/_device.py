@@ -76,8 +76,6 @@ class MatchgateDevice(Device):
             use_device_gradient=method == "backprop",
             use_device_jacobian_product=bool(config.use_device_jacobian_product),
             grad_on_execution=False,
-            # Where a method was dropped there are no tensors, and conversion fails on qp.evolve.
-            convert_to_numpy=method is not None or config.gradient_method is None,
         )
 
     def execute(

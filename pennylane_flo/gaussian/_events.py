@@ -72,7 +72,9 @@ class Measurement(Step):
         return True
 
     def advance(self, states: Ensemble) -> Ensemble:
-        return self._collapse(states, *self._branches(states))
+        after = self._collapse(states, *self._branches(states))
+        after.weights /= after.weights.sum()  # Or many postselections would underflow.
+        return after
 
     def draw(self, states: Ensemble, rng: np.random.Generator) -> Ensemble:
         bits = (rng.random(len(states)) >= self._chances(states)[:, 0]).astype(np.int64)
@@ -92,12 +94,13 @@ class Measurement(Step):
         child[:, a : b + 1] = child[:, :, a : b + 1] = 0.0
         on_u, on_v = np.einsum("bij,bj->bi", child, u), np.einsum("bij,bj->bi", child, v)
         child[:, :, a], child[:, :, b] = -2 * gain * on_v, 2 * gain * on_u
-        child[:, a, b] = bar.weights * before.weights[parents] * signs / 2
+        weights_bar = bar.weights / (before.weights[parents] @ chances)  # Only ratios matter.
+        child[:, a, b] = weights_bar * before.weights[parents] * signs / 2
         child[:, a, b] -= 2 * (gain**2 * v * on_u).sum(axis=1)
 
         covariances = np.zeros_like(before.covariances)
         np.add.at(covariances, parents, antisymmetric(child))
-        weights = np.bincount(parents, bar.weights * chances, len(before))
+        weights = np.bincount(parents, weights_bar * chances, len(before))
         return Ensemble(covariances, weights, before.outcomes), np.zeros(self.values.shape)
 
     def _chances(self, states: Ensemble) -> np.ndarray:

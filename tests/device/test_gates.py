@@ -5,6 +5,7 @@ import pennylane as qp
 import pytest
 import scipy.linalg
 from pennylane.exceptions import DeviceError, WireError
+from scipy.sparse import csr_matrix
 from scipy.stats import ortho_group, unitary_group
 
 import pennylane_flo as flo
@@ -371,3 +372,16 @@ def test_bad_wires_are_refused():
     for wires in (0, 2.5, 10**9):
         with pytest.raises(ValueError, match="wires must be"):
             qp.device("flo.matchgate", wires=wires)
+
+
+@pytest.mark.parametrize(
+    ("gate", "message"),
+    [
+        (lambda: qp.evolve(qp.X(0) @ qp.X(1) + qp.Z(0), 1e12), "rounding spoils"),
+        (lambda: qp.StatePrep(csr_matrix([[0.6, 0.8]]), 0), "toarray"),
+        (lambda: qp.QubitUnitary(csr_matrix(np.eye(4)), [0, 1]), "toarray"),
+    ],
+)
+def test_huge_times_and_sparse_parameters_are_refused(gate, message):
+    with pytest.raises(DeviceError, match=message):
+        run(lambda: (gate(), qp.expval(qp.Z(0)))[1])

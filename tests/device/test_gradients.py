@@ -433,7 +433,7 @@ def test_what_parameter_shift_would_get_wrong_is_refused():
         qp.evolve(qp.s_prod(x, qp.X(0) @ qp.X(1)) + qp.Z(0), 0.3)
         return qp.expval(qp.Z(0))
 
-    with pytest.raises(DeviceError, match="Evolution.*TrotterProduct"):
+    with pytest.raises(DeviceError, match="Evolution.*ApproxTimeEvolution"):
         qp.grad(qp.set_shots(node(evolved), 10))(pnp.array(0.3))
     entropy = node(
         lambda t: (qp.IsingXX(t, [0, 1]), qp.purity(0))[1], diff_method="parameter-shift"

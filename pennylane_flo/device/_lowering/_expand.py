@@ -10,6 +10,7 @@ import pennylane as qp
 from pennylane.exceptions import DecompositionUndefinedError
 from pennylane.operation import Channel, Operator
 from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod
+from scipy.sparse import issparse
 
 from pennylane_flo.device._arrays import boxed, is_trainable, plain
 from pennylane_flo.device._chain import Chain
@@ -40,7 +41,7 @@ _SLOW_TO_FAIL = (
 )
 """Where these fail on many wires, so would their decompositions, which take long to build."""
 
-_DECOMPOSED_BY_VALUE = (Exp, qp.BasisRotation, qp.DiagonalQubitUnitary, qp.QubitUnitary)
+DECOMPOSED_BY_VALUE = (Exp, qp.BasisRotation, qp.DiagonalQubitUnitary, qp.QubitUnitary)
 """Their decompositions hold at one value of the parameters, so they would lose derivatives."""
 
 
@@ -60,6 +61,8 @@ def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
         failure = error
     if isinstance(op, Channel):
         raise failure if failure.args else NotGaussian("it is not a Pauli channel")
+    if any(map(issparse, op.data)):
+        raise NotGaussian("its parameter is a sparse matrix (pass its toarray())")
 
     if not (isinstance(op, Pow) and is_trainable(op)):
         try:  # default.qubit too decomposes a trainable power rather than take its matrix.
@@ -78,7 +81,7 @@ def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
 def _worth_decomposing(op: Operator) -> bool:
     if len(op.wires) > MAX_MATRIX_WIRES and isinstance(op, _SLOW_TO_FAIL):
         return False
-    return op.has_decomposition and not (isinstance(op, _DECOMPOSED_BY_VALUE) and is_trainable(op))
+    return op.has_decomposition and not (isinstance(op, DECOMPOSED_BY_VALUE) and is_trainable(op))
 
 
 def _expand_all(ops: Iterable[Operator], chain: Chain, depth: int) -> list[Gate]:
@@ -89,7 +92,7 @@ def _by_structure(op: Any, chain: Chain, depth: int) -> list[Gate] | None:
     if isinstance(op, qp.BasisState):
         bits = zip(op.wires, plain(op.data[0]).tolist(), strict=True)
         return _expand_all(_flips(bits), chain, depth)
-    if isinstance(op, qp.Rot | qp.U2 | qp.U3):
+    if type(op) in (qp.Rot, qp.U2, qp.U3):
         return _expand_all(op.decomposition(), chain, depth)
     if isinstance(op, Prod):
         return _expand_all(reversed(op.operands), chain, depth)

@@ -33,6 +33,8 @@ from pennylane_flo.device._words import (
 from pennylane_flo.gaussian._events import Channel
 from pennylane_flo.gaussian._unitaries import Evolution
 
+_LARGEST_ANGLE = 1e7
+
 Rule = Callable[[Any, tuple[int, ...], Chain], Sequence[Piece]]
 """Lowers an operation at the given positions of a chain, or raises ``NotGaussian``."""
 
@@ -110,6 +112,11 @@ def exponential(op: Exp, positions: tuple[int, ...], chain: Chain) -> Sequence[P
     if len(pairs) == 1:
         a, b = pairs[0].tolist()
         return [Turn(angles[:, 0], ((a, b, 1.0),))]
+    if np.abs(plain(angles)).max() > _LARGEST_ANGLE:
+        raise NotGaussian(
+            f"its time and coefficients give an angle over {_LARGEST_ANGLE:g}, where rounding "
+            "spoils the exponential"
+        )
     start = int(pairs.min())
     generators = quadratic_form(pairs - start, -angles, int(pairs.max()) - start + 1)
     return [Evolution(generators, start, EVEN)]
