@@ -1,6 +1,6 @@
 """Turns lists of operations into bit strings, on any PennyLane device."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Mapping, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
@@ -70,6 +70,11 @@ class Backend:
         if not isinstance(device, qp.devices.Device):
             raise TypeError(f"device must come from qp.device(...), not be {device!r}.")
         check_entangler(entangler)
+        if any(map(_has_fixed_seed, _layers(device))):
+            raise ValueError(
+                f"With seed_simulator, {device.name} draws the same random numbers for every job, "
+                "so the shots would not be independent. Leave it out."
+            )
         if wires is None and not (wires := device.wires or default):
             raise ValueError(
                 "The device has no wires of its own, so pass wires=, in the order of the modes."
@@ -88,7 +93,7 @@ class Backend:
 
     def settings(self) -> dict[str, Any]:
         """What a checkpoint can tell about the device."""
-        transforms = [(d.targs, d.tkwargs) for d in self._layers()[:-1]]
+        transforms = [(d.targs, d.tkwargs) for d in _layers(self.device)[:-1]]
         name = self.device.name + (f" with {fingerprint(transforms)}" if transforms else "")
         return {"device": name, "entangler": self.entangler}
 
@@ -117,7 +122,7 @@ class Backend:
         shots would not be independent. Lightning keeps its generator in its state vector too.
         """
         fresh = {"_rng": rng, "_prng_key": None, "_prng_seed": None, "_statevector": None}
-        states = [vars(layer) for layer in self._layers()]
+        states = [vars(layer) for layer in _layers(self.device)]
         states = [state for state in states if isinstance(state.get("_rng"), np.random.Generator)]
         saved = [{name: state[name] for name in fresh if name in state} for state in states]
         for state, old in zip(states, saved, strict=True):
@@ -128,9 +133,20 @@ class Backend:
             for state, old in zip(states, saved, strict=True):
                 state.update(old)
 
-    def _layers(self) -> list[Any]:
-        """The device, and those that it wraps if it was made by a transform such as add_noise."""
-        layers = [self.device]
-        while "_original_device" in vars(layers[-1]):
-            layers.append(layers[-1].original_device)
-        return layers
+
+def _layers(device: Any) -> list[Any]:
+    """The device, and those that it wraps if it was made by a transform such as add_noise."""
+    layers = [device]
+    while "_original_device" in vars(layers[-1]):
+        layers.append(layers[-1].original_device)
+    return layers
+
+
+def _has_fixed_seed(device: Any) -> bool:
+    """Whether a Qiskit simulator has a seed, in any of the three places that take one."""
+    places = (
+        getattr(device, "run_args", {}),
+        getattr(device, "_kwargs", {}).get("simulator", {}),
+        getattr(getattr(device, "backend", None), "options", {}),
+    )
+    return any(isinstance(p, Mapping) and p.get("seed_simulator") is not None for p in places)

@@ -9,6 +9,7 @@ import pickle
 from typing import Any
 
 from numba import cloudpickle
+from pennylane.devices import LegacyDeviceFacade
 from pennylane.transforms.core import Transform
 
 
@@ -16,6 +17,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, Transform) and value.__module__.startswith("pennylane"):
             return value.tape_transform.__qualname__  # By name: its globals cannot be pickled.
+        if isinstance(value, LegacyDeviceFacade):
+            raise TypeError(f"{value.name} cannot be unpickled")
         return super().reducer_override(value)
 
 

@@ -93,6 +93,9 @@ def _contents(value: Any, seen: dict[Any, int]) -> tuple[str, Any]:
         number = seen.setdefault(value.meas_uid, len(seen))
         return value.name, (value.wires, {**value.hyperparameters, "meas_uid": number})
     if isinstance(value, Operator):
+        if any(map(inspect.isfunction, value.hyperparameters.values())) and value.has_decomposition:
+            with unrecorded():  # A function's name does not tell what it does.
+                return value.name, value.decomposition()
         return value.name, (value.wires, value._flatten())
     if isinstance(value, Mapping):
         return "Mapping", value.items()

@@ -92,6 +92,7 @@ def run(
     n, circuits = len(backend.wires), 2 * len(lengths) * sequences
     check_width(n, "Benchmarking")
     check_entries(circuits * (4 * n**2 + shots * n // 8), f"Benchmarking {circuits:,} sequences")
+    check_entries(shots * n, f"shots={shots} on {n} wires")
     steps = min(batch_size, circuits) * lengths[-1]
     check_entries(steps * 4 * n**2, f"A batch of {steps:,} steps on {n} wires")
 

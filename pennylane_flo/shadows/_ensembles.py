@@ -5,6 +5,7 @@ the signed permutation of a ``CliffordFLO``.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ def count_circuits(ensemble: str, n: int, snapshots: Any, shots: Any) -> tuple[i
             f"snapshots counts all shots, so it must be a multiple of shots_per_circuit={shots}, "
             f"not {snapshots}."
         )
+    check_entries(shots * n, f"shots_per_circuit={shots} on {n} wires")
     circuits = snapshots // shots
     words = circuits * _width(ensemble, n) // (1 if ensemble == "haar" else 4) + snapshots * n // 8
     check_entries(words, f'A "{ensemble}" shadow of {snapshots:,} snapshots on {n} wires')
@@ -52,6 +54,7 @@ def _width(ensemble: str, n: int) -> int:
 def draw(ensemble: str, n: int, entropy: int, indices: range) -> np.ndarray:
     """The circuits with these indices, which depend on nothing else: not on how they are split."""
     size = max(1, _BLOCK // _width(ensemble, n))
+    entropy += ENSEMBLES.index(ensemble)  # Or two ensembles would measure the same matchings.
     first, skipped = divmod(indices.start, size)
     blocks = [
         _draw_block(ensemble, n, size, stream(entropy, CIRCUITS, block))
@@ -87,7 +90,15 @@ def measurement_tape(
         else:
             template = CliffordFLO(circuit, wires)
         gates = [*preparation, *for_hardware(template, entangler)]
-        return QuantumScript(gates, [qp.sample(wires=wires)], shots=shots)
+        return _MeasuredFirst(gates, [qp.sample(wires=wires)], shots=shots)
+
+
+class _MeasuredFirst(QuantumScript):
+    """A tape whose wires begin with the measured ones: exports number their qubits by them."""
+
+    @cached_property
+    def wires(self) -> Wires:
+        return Wires.all_wires([item.wires for item in (*self.measurements, *self.operations)])
 
 
 def matrices(ensemble: str, circuits: np.ndarray, n: int) -> np.ndarray:

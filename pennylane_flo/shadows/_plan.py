@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,6 @@ from pennylane_flo._protocols._recording import record
 from pennylane_flo._protocols._seeds import entropy_of
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape
 from pennylane_flo.shadows._shadow import Shadow, selected_circuits
-from pennylane_flo.templates._queuing import unrecorded
-from pennylane_flo.templates._wire_order import in_order
 
 
 class Plan:
@@ -93,14 +92,8 @@ class Plan:
         """
         check_entangler(entangler)
         gates = record(prepare, "prepare")
-        with unrecorded():
-            gates = in_order(gates, Wires.all_wires([self._wires, *(op.wires for op in gates)]))
-
-        def make(circuit: np.ndarray) -> QuantumScript:
-            arguments = self._ensemble, circuit.copy(), self._wires, self._shots, entangler
-            return measurement_tape(gates, *arguments)
-
-        return _Tapes(make, self._circuits)
+        options = {"wires": self._wires, "shots": self._shots, "entangler": entangler}
+        return _Tapes(partial(measurement_tape, gates, self._ensemble, **options), self._circuits)
 
     def shadow(self, results: Iterable[Any]) -> Shadow:
         """Make the shadow from the outcomes of :meth:`tapes`.
@@ -146,7 +139,7 @@ class _Tapes(Sequence[QuantumScript]):
         return len(self.circuits)
 
     def __getitem__(self, index: Any) -> Any:
-        chosen = self.circuits[index]
+        chosen = self.circuits[index].copy()
         return replace(self, circuits=chosen) if isinstance(index, slice) else self.make(chosen)
 
     def __repr__(self) -> str:

@@ -218,7 +218,7 @@ class Shadow:
         """Return one shadow with the snapshots of this and of other shadows of the same state.
 
         Ensembles and shots per circuit may differ; each circuit counts once. Shadows taken with one
-        seed or plan share their circuits, so where their stretches overlap, the shots are pooled.
+        seed or plan share their circuits, so their shots are pooled circuit by circuit.
 
         Example:
             >>> import pennylane as qp
@@ -228,12 +228,10 @@ class Shadow:
             >>> a.join(b)
             <Shadow: 100 snapshots from 100 circuits on 3 wires>
         """
-        parts = self._parts
         for other in others:
             self._check_partner(other, "A shadow to join")
-            for part in other._parts:
-                parts = joined(parts, part)
-        return Shadow(self._wires, parts)
+        parts = [part for shadow in (self, *others) for part in shadow._parts]
+        return Shadow(self._wires, joined(parts))
 
     def save(self, path: FilePath) -> None:
         """Write the shadow to one ``.npz`` file, atomically; :func:`load` reads it."""

@@ -44,9 +44,9 @@ class ArrayTemplate(Operation):
     def _checked_wires(cls, wires: WiresLike | None) -> Wires:
         if wires is None:
             raise ValueError(f"{cls.__name__}: wires must be given, as in wires=range(4).")
-        wires = Wires(wires)
+        wires = wires if isinstance(wires, range) else Wires(wires)  # A range may be huge.
         checked_width(len(wires), f"{cls.__name__}: the number of wires")
-        return wires
+        return Wires(wires)
 
     def _checked(self, array: TensorLike, n: int) -> TensorLike:
         """A checked copy of ``array`` that its autodiff framework, if it has one, still follows."""

@@ -12,7 +12,12 @@ from pennylane.tape import QuantumScript, QuantumScriptBatch
 from pennylane.typing import PostprocessingFn
 
 from pennylane_flo._checks import check_choice
-from pennylane_flo.templates._base import ArrayTemplate, covering, decomposed_wires
+from pennylane_flo.templates._base import (
+    MAX_DECOMPOSED_WIRES,
+    ArrayTemplate,
+    covering,
+    decomposed_wires,
+)
 from pennylane_flo.templates._clifford import CliffordFLO, circuit_of
 from pennylane_flo.templates._clifford_gates import clifford_gates
 from pennylane_flo.templates._couplings import (
@@ -116,6 +121,11 @@ def _rewritten(op: Operator, entangler: str) -> list[Operator]:
     if isinstance(op, Conditional):
         return [Conditional(op.meas_val, gate) for gate in gates]
     power = -1 if isinstance(op, Adjoint) else int(op.z)
+    if abs(power) > 1 and abs(power) * len(gates) > 2 * MAX_DECOMPOSED_WIRES**2:
+        raise ValueError(
+            f"{op.name} has {abs(power) * len(gates):,} gates, too many to list. Merge them first, "
+            "with flo.compress."
+        )
     if power < 0:
         gates = [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
     gates = [copy.copy(gate) for _ in range(abs(power)) for gate in gates]

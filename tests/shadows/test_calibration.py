@@ -27,8 +27,8 @@ def misread(state, snapshots, seed, down=0.15, up=0.03, **options):
 
 @pytest.mark.parametrize("ensemble", dense.ENSEMBLES)
 def test_every_estimator_loses_its_read_out_bias(ensemble):
-    shadow = misread(STATE, 20_000, 1, ensemble=ensemble)
-    vacuum = misread(VACUUM, 20_000, 2, ensemble=ensemble)
+    shadow = misread(STATE, 60_000, 1, ensemble=ensemble)
+    vacuum = misread(VACUUM, 60_000, 2, ensemble=ensemble)
     target = dense.covariance(dense.density(TARGET))
     energy = qp.Z(0) @ qp.Z(1) - qp.Z(0)
     for estimator, arguments, truth in [

@@ -12,6 +12,8 @@ import pytest
 from dask.distributed import Client, LocalCluster
 from hypothesis import given
 from hypothesis import strategies as st
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
 from scipy.stats import chisquare, ortho_group
 
 import pennylane_flo as flo
@@ -92,6 +94,23 @@ def test_other_devices_keep_the_order_of_the_bits(name):
     # Whatever the shots, a circuit that measures a wire's own pair of Majoranas finds its Z.
     assert np.sign(shadow.expval([qp.Z(q) for q in range(3)]).value).tolist() == [-1, 1, 1]
     assert shadow.expval(qp.Z(0) @ qp.Z(1) @ qp.Z(2)).value == -1
+
+
+def test_a_seeded_qiskit_simulator_is_refused():
+    backend = GenericBackendV2(2, seed=0)
+    for device in (
+        qp.device("qiskit.aer", wires=2, seed_simulator=5),
+        qp.device("qiskit.remote", wires=2, backend=AerSimulator(seed_simulator=5)),
+        qp.device("qiskit.remote", wires=2, backend=backend, simulator={"seed_simulator": 5}),
+    ):
+        with pytest.raises(ValueError, match="seed_simulator"):
+            collect(lambda: None, device, 2)
+    assert len(collect(lambda: None, qp.device("qiskit.aer", wires=2), 2)) == 2
+
+
+def test_a_legacy_device_is_refused_an_executor():
+    with ThreadPoolExecutor(1) as pool, pytest.raises(TypeError, match="Leave out executor"):
+        collect(lambda: None, qp.device("cirq.simulator", wires=2), 4, executor=pool)
 
 
 def noisy():
@@ -246,7 +265,7 @@ def test_seeds_are_pinned():
         hashlib.sha256(part.circuits.tobytes() + part.bits.tobytes()).hexdigest()[:8] == "d4be2de8"
     )
     angles = flo.shadows.Plan(range(2), 1, ensemble="haar", seed=7)._circuits
-    np.testing.assert_allclose(angles[0, :2], [6.013044589, 0.559862625], atol=1e-8)
+    np.testing.assert_allclose(angles[0, :2], [2.885555668, 1.489995755], atol=1e-8)
 
 
 @pytest.mark.parametrize("name", ["flo.matchgate", "lightning.qubit", "default.mixed"])
@@ -341,6 +360,7 @@ def test_long_work_shows_a_progress_bar(monkeypatch, capsys):
         ({"snapshots": 2.5}, ValueError, "snapshots must be a positive integer"),
         ({"snapshots": 10**13}, ValueError, "memory limit"),
         ({"shots_per_circuit": 3}, ValueError, "multiple of shots_per_circuit=3"),
+        ({"snapshots": 10**9, "shots_per_circuit": 10**9}, ValueError, "memory limit"),
         ({"wires": 2}, TypeError, r"range\(2\)"),
         ({"wires": {0, 1}}, TypeError, "no order"),
         ({"wires": []}, ValueError, "number of wires"),

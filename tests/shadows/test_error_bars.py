@@ -105,6 +105,20 @@ def test_shots_that_share_a_circuit_are_not_taken_as_independent():
     assert coverage([(value, independent) for value, _ in estimates], truth) < 0.85
 
 
+def test_ensembles_with_one_seed_are_independent():
+    def prepare():
+        flo.HaarActiveFLO(wires=range(N), seed=1)
+
+    device, estimates = qp.device("flo.matchgate", wires=N), []
+    for seed in range(100):
+        first, *others = (
+            flo.shadows.collect(prepare, device, 300, seed=seed, ensemble=ensemble)
+            for ensemble in dense.ENSEMBLES
+        )
+        estimates.append(first.join(*others).covariance())
+    assert_honest(estimates, qp.QNode(lambda: (prepare(), flo.covariance())[1], device)())
+
+
 def test_joined_shadows_of_unlike_ensembles_and_shots():
     estimates = [
         dense.simulated(STATE, 100, seed)

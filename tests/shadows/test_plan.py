@@ -1,5 +1,6 @@
 """Taking the circuits out, and handing the bit strings back."""
 
+import pickle
 from collections import Counter
 
 import numpy as np
@@ -55,6 +56,15 @@ def test_the_tapes_run_on_the_matchgate_device_and_on_braket():
     for name, batch in [("flo.matchgate", tapes), ("braket.local.qubit", counted)]:
         shadow = plan.shadow(qp.execute(batch, qp.device(name, wires=3)))
         assert np.sign(shadow.expval([qp.Z(q) for q in range(3)]).value).tolist() == [1, -1, 1]
+
+
+def test_the_tapes_add_no_gate_to_the_preparation_and_can_be_pickled():
+    plan = Plan([2, 1, 0], 3, seed=1)
+    tapes = pickle.loads(pickle.dumps(plan.tapes(lambda: qp.BasisState([1, 1], [0, 1]))))
+    assert [tape.operations[0].name for tape in tapes] == 3 * ["BasisState"]
+    assert "Identity" not in {op.name for tape in tapes for op in tape.operations}
+    shadow = plan.shadow(qp.execute(tapes, qp.device("default.mixed", wires=3)))
+    assert shadow.expval(qp.Z(0) @ qp.Z(1) @ qp.Z(2)).value == 1
 
 
 def test_every_form_of_results():

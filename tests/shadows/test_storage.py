@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pennylane_flo as flo
+from pennylane_flo._protocols._archive import concatenate
 from pennylane_flo._protocols._recording import fingerprint, record
 from pennylane_flo.shadows import Plan, collect, load
 from tests.shadows import dense
@@ -328,6 +329,27 @@ def test_overlapping_stretches_count_each_circuit_once(stretches):
     assert (len(joined), joined.snapshots) == (len(covered), sum(size for _, size in stretches))
     once = np.mean([whole[k : k + 1].covariance().value for k in covered], axis=0)
     np.testing.assert_allclose(joined.covariance().value, once, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 2, 4, 40])
+def test_a_checkpoint_with_a_gap_joins_the_whole(n):
+    whole = random_shadow(range(n), 200)
+    gapped = flo.shadows.Shadow(whole.wires, [concatenate(whole[:50]._parts + whole[90:]._parts)])
+    for joined in (gapped.join(whole), whole.join(gapped)):
+        assert (len(joined), joined.snapshots) == (200, 360)
+
+
+def test_a_slice_with_a_step_is_pooled():
+    whole = random_shadow(range(12), 100)
+    assert len(whole[::3].join(whole)) == 100
+
+
+def test_a_checkpoint_tells_functions_inside_templates_apart():
+    def digest(gate):
+        step = qp.trotterize(lambda t, wires: gate(t, wires[0]))
+        return fingerprint(record(lambda: step(0.3, wires=[0]), "prepare"))
+
+    assert digest(qp.RX) == digest(qp.RX) != digest(qp.RY)
 
 
 @pytest.mark.parametrize("n", [1, 2])

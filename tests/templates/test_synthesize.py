@@ -192,3 +192,12 @@ def test_a_quantum_function_queues_each_gate_once():
 def test_unknown_entangler():
     with pytest.raises(ValueError, match="entangler must be one of 'CNOT', 'CZ', 'IsingXX'"):
         flo.synthesize(qp.tape.QuantumScript([]), entangler="ISWAP")
+
+
+def test_a_huge_power_is_refused_and_compress_takes_it():
+    tape = qp.tape.QuantumScript([qp.pow(flo.HaarActiveFLO(wires=range(3), seed=1), 10**7)])
+    with pytest.raises(ValueError, match="too many to list"):
+        flo.synthesize(tape)
+    (merged,), _ = flo.compress(tape)
+    (native,), _ = flo.synthesize(merged)
+    assert sum(gate.name == "CNOT" for gate in native.operations) == 6
