@@ -92,6 +92,8 @@ def diagonalizing_gates(obs: Operator) -> list[Operator]:
     if boxed(*qp.pytrees.flatten(obs)[0]) and len(obs.pauli_rep or ()) != 1:
         # PennyLane caches eigenvectors, and would hand back those of an earlier trace.
         raise Inexact("its eigenvectors depend on a trainable parameter. Measure expval or var.")
+    if not obs.wires:
+        raise Inexact("its observable has no wires. Pass wires= instead.")
     if not obs.has_diagonalizing_gates:
         raise Inexact("PennyLane gives it no eigenbasis. Pass it as a Pauli sum or qp.Hermitian.")
     return obs.diagonalizing_gates()
@@ -117,4 +119,6 @@ def mid_circuit_bits(value: Any, lowered: Lowered) -> tuple[int, Callable]:
     """The number of mid-circuit measurements in a list, and a function that picks their columns."""
     values = value if isinstance(value, Sequence) else [value]
     columns = [lowered.columns[m] for each in values for m in each.measurements]
+    if len(set(columns)) < len(columns):
+        raise Inexact("it lists one qp.measure twice. List each once.")
     return len(columns), lambda outcomes: outcomes[:, columns]

@@ -155,6 +155,11 @@ def test_comparisons_of_outcomes_add_as_integers(shots):
     assert run(circuit, shots=shots) == [-1, 2, -1, -1, 400]
 
 
+def test_an_outcome_listed_twice_is_refused():
+    with pytest.raises(DeviceError, match="twice"):
+        run(lambda: qp.probs(op=2 * [qp.measure(0)]))
+
+
 def test_a_batch_of_dynamic_circuits():
     agree(dynamic, lambda a, b: qp.probs(range(4)), True, None, np.array([0.1, 2.0]), wires=None)
 

@@ -61,3 +61,9 @@ def test_a_later_basis_state_counts_by_its_flips():
         return qp.probs()
 
     agree(circuit, wires=None)
+
+
+@pytest.mark.parametrize("shots", [None, 10])
+def test_probs_of_an_observable_without_wires_are_refused(shots):
+    with pytest.raises(qp.exceptions.DeviceError, match="no wires"):
+        run(lambda: qp.probs(op=qp.I()), shots=shots)
