@@ -14,12 +14,11 @@ from pennylane.wires import Wires
 
 from pennylane_flo._checks import checked_width
 from pennylane_flo._protocols._recording import fingerprint
-from pennylane_flo.device._chain import abbreviated
+from pennylane_flo.device._chain import abbreviated, is_block
 from pennylane_flo.device._device import MatchgateDevice
 from pennylane_flo.templates import synthesize
 from pennylane_flo.templates._queuing import unrecorded
-
-ENTANGLERS = ("CNOT", "CZ", "IsingXX", None)
+from pennylane_flo.templates._synthesize import ENTANGLERS
 
 
 def checked_wires(wires: Any) -> Wires:
@@ -35,8 +34,8 @@ def checked_wires(wires: Any) -> Wires:
 
 def check_entangler(entangler: str | None) -> None:
     """Refuse an unknown ``entangler`` argument."""
-    if entangler not in ENTANGLERS:
-        raise ValueError(f"entangler must be one of {ENTANGLERS}, not {entangler!r}.")
+    if entangler not in (choices := (*ENTANGLERS, None)):
+        raise ValueError(f"entangler must be one of {choices}, not {entangler!r}.")
 
 
 def for_hardware(circuit: Operator, entangler: str | None) -> list[Operator]:
@@ -84,7 +83,7 @@ class Backend:
             raise ValueError(f"The wires {missing} are not among those of {device.name}.")
         if not isinstance(device, MatchgateDevice):
             return cls(device, wires, entangler)
-        if device.wires and set(np.diff(device.wires.indices(wires))) not in ({1}, {-1}, set()):
+        if device.wires and not is_block(device.wires.indices(wires)):
             raise ValueError(
                 "On flo.matchgate, wires must be consecutive wires of the device, in either "
                 f"direction, not {abbreviated(wires)}. Reorder those, or use lightning.qubit."

@@ -41,6 +41,12 @@ class Chain:
             ) from None
 
 
+def is_block(positions: Sequence[int]) -> bool:
+    """Whether the positions run along the chain without a gap, in either direction."""
+    run = list(range(min(positions), max(positions) + 1))
+    return list(positions) in (run, run[::-1])
+
+
 def modes_of(positions: Sequence[int] | np.ndarray) -> np.ndarray:
     """The two Majorana modes of each position."""
     return (2 * np.array(positions, np.int64)[:, None] + [0, 1]).ravel()

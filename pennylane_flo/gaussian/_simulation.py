@@ -45,9 +45,8 @@ def evaluate(circuit: Circuit, queries: Sequence[Query]) -> tuple[list[np.ndarra
     else:
         final = _ensemble(project_vacuum(rows, queries))
     answers = values = [query.value(final) for query in queries]
-    shares = final.weights / final.weights.sum()
     if branched:
-        answers = [np.tensordot(shares, value, 1)[None] for value in values]
+        answers = [np.tensordot(final.weights, value, 1)[None] for value in values]
 
     def pullback(cotangents: Sequence[np.ndarray]) -> list[np.ndarray]:
         bar, weights_bar = np.zeros(final.covariances.shape), np.zeros(len(final))
@@ -56,7 +55,7 @@ def evaluate(circuit: Circuit, queries: Sequence[Query]) -> tuple[list[np.ndarra
                 continue
             if branched:
                 weights_bar += np.tensordot(value - answer, weights[0], weights.ndim - 1)
-                weights = np.multiply.outer(shares, weights[0])
+                weights = np.multiply.outer(final.weights, weights[0])
             query.pull(final, weights, bar)
         if not head:
             return pull_rows(tail, modes, rows, pull_vacuum(rows, queries, bar))
@@ -65,9 +64,7 @@ def evaluate(circuit: Circuit, queries: Sequence[Query]) -> tuple[list[np.ndarra
         rows_bar = -2 * bar @ moved
         if len(rows) == 1:
             rows_bar = rows_bar.sum(axis=0, keepdims=True)
-        middle_bar = Ensemble(
-            rows.swapaxes(1, 2) @ bar @ rows, weights_bar / final.weights.sum(), final.outcomes
-        )
+        middle_bar = Ensemble(rows.swapaxes(1, 2) @ bar @ rows, weights_bar, final.outcomes)
         _, gradients = _retreat(head, _vacuum(circuit, circuit.batch), middle_bar)
         return gradients + pull_rows(tail, modes, rows, rows_bar)
 

@@ -16,7 +16,7 @@ from pennylane_flo._protocols._backend import Backend
 from pennylane_flo._protocols._degrees import CHUNK
 from pennylane_flo._protocols._recording import fingerprint, record
 from pennylane_flo._protocols._runner import Run
-from pennylane_flo.device._chain import Chain
+from pennylane_flo.device._chain import Chain, is_block
 from pennylane_flo.device._device import MatchgateDevice
 from pennylane_flo.device._prepared import gaussian_covariance
 from pennylane_flo.gaussian._normal_form import mirrored
@@ -106,15 +106,12 @@ def _known_covariance(
     order = backend.device.wires or backend.wires
     if not order.contains_wires(used):
         order = Wires(Chain.of(None, used + order).labels)
-    first, last = order.indices([backend.wires[0], backend.wires[-1]])
-    block = order.labels[min(first, last) : max(first, last) + 1]
-    if backend.wires.labels not in (block, block[::-1]):
+    positions = Chain(order).positions(backend.wires)
+    if not is_block(positions) or (covariance := gaussian_covariance(preparation, order)) is None:
         return None
-    if (covariance := gaussian_covariance(preparation, order)) is None:
-        return None
-    modes = slice(2 * min(first, last), 2 * max(first, last) + 2)
-    covariance = covariance[modes, modes]
-    return np.ascontiguousarray(covariance if first <= last else mirrored(covariance))
+    modes = slice(2 * min(positions), 2 * max(positions) + 2)
+    block = covariance[modes, modes]
+    return np.ascontiguousarray(block if positions[0] <= positions[-1] else mirrored(block))
 
 
 def _run_tapes(

@@ -36,7 +36,7 @@ from pennylane_flo.templates._gaussian import (
 from pennylane_flo.templates._haar import HaarPassiveFLO
 from pennylane_flo.templates._queuing import unrecorded
 
-_ENTANGLERS = ("CNOT", "CZ", "IsingXX")
+ENTANGLERS = ("CNOT", "CZ", "IsingXX")
 
 
 @qp.transform
@@ -75,7 +75,7 @@ def synthesize(
         >>> sum(gate.name == "CZ" for gate in native.operations)
         56
     """
-    check_choice(entangler, "entangler", _ENTANGLERS)
+    check_choice(entangler, "entangler", ENTANGLERS)
     templates = [template for op in tape.operations for template in _templates_in(op)]
     if not templates:
         return (tape,), _only_result

@@ -1,12 +1,16 @@
 """The rule for autograd."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 from autograd.extend import defjvp_argnums, defvjp_argnums, primitive
-from pennylane.exceptions import DeviceError
 
-from pennylane_flo.device._autodiff._call import FIRST_ORDER_ONLY, Output, Pullback, linearize
+from pennylane_flo.device._autodiff._call import (
+    Output,
+    Pullback,
+    linearize,
+    refuse_derivative,
+)
 
 
 def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
@@ -23,7 +27,7 @@ def _forward(function: Callable, saved: list[Pullback], *values: Any) -> tuple:
 
 @primitive
 def _backward(pullback: Pullback, cotangents: Sequence[Any], *values: Any) -> tuple:
-    """It takes the values too, so that a second derivative reaches the refusal below."""
+    """It takes the values too, so that a second derivative reaches the refusal."""
     return tuple(pullback(cotangents))
 
 
@@ -35,11 +39,7 @@ def _forward_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callable
     return vjp
 
 
-def _refuse(*_: Any) -> NoReturn:
-    raise DeviceError(FIRST_ORDER_ONLY)
-
-
 defvjp_argnums(_forward, _forward_vjp)
-defvjp_argnums(_backward, lambda *_: _refuse)
-defjvp_argnums(_forward, _refuse)
-defjvp_argnums(_backward, _refuse)
+defvjp_argnums(_backward, lambda *_: refuse_derivative)
+defjvp_argnums(_forward, refuse_derivative)
+defjvp_argnums(_backward, refuse_derivative)

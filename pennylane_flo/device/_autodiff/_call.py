@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import autograd.builtins
 import numpy as np
 from autograd.core import make_vjp
 from autograd.extend import defvjp, primitive
+from pennylane.exceptions import DeviceError
 
 from pennylane_flo.device._arrays import numeric
 
@@ -24,6 +25,11 @@ class Output(NamedTuple):
 
     shape: tuple[int, ...]
     kind: type
+
+
+def refuse_derivative(*_: Any) -> NoReturn:
+    """The rule, in any framework, for the derivatives that the reverse pass cannot give."""
+    raise DeviceError(FIRST_ORDER_ONLY)
 
 
 def linearize(

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import jax
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from pennylane.exceptions import DeviceError
 
-from pennylane_flo.device._autodiff._call import FIRST_ORDER_ONLY, Output, Pullback, linearize
+from pennylane_flo.device._autodiff._call import (
+    FIRST_ORDER_ONLY,
+    Output,
+    Pullback,
+    linearize,
+    refuse_derivative,
+)
 
 
 def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
@@ -58,9 +64,7 @@ def _on_host(function: Callable, shapes: Sequence[Any], *arrays: Any) -> list[An
     return [jax.numpy.asarray(result) for result in typed(*arrays)]
 
 
-@_on_host.defjvp
-def _refuse(*_: Any) -> NoReturn:
-    raise DeviceError(FIRST_ORDER_ONLY)
+_on_host.defjvp(refuse_derivative)
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))

@@ -1,13 +1,16 @@
 """The rule for Torch."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import torch
-from pennylane.exceptions import DeviceError
 
-from pennylane_flo.device._autodiff._call import FIRST_ORDER_ONLY, Output, linearize
+from pennylane_flo.device._autodiff._call import (
+    Output,
+    linearize,
+    refuse_derivative,
+)
 
 
 def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
@@ -28,12 +31,8 @@ def _to_numpy(tensor: Any) -> np.ndarray:
     return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
 
 
-def _refuse(*_: Any) -> NoReturn:
-    raise DeviceError(FIRST_ORDER_ONLY)
-
-
 class _Forward(torch.autograd.Function):
-    jvp = staticmethod(_refuse)
+    jvp = staticmethod(refuse_derivative)
 
     @staticmethod
     def forward(call: _Call, *tensors: Any) -> tuple:
@@ -60,7 +59,7 @@ class _Forward(torch.autograd.Function):
 class _Backward(torch.autograd.Function):
     """It takes the inputs too, so that a second derivative reaches the refusal."""
 
-    jvp = backward = staticmethod(_refuse)
+    jvp = backward = staticmethod(refuse_derivative)
 
     @staticmethod
     def forward(call: _Call, count: int, *tensors: Any) -> tuple:

@@ -9,7 +9,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from pennylane_flo.device._arrays import Array, batched, corrected, plain
-from pennylane_flo.device._chain import Chain
+from pennylane_flo.device._chain import Chain, is_block
 from pennylane_flo.device._lowering._pieces import EVEN, NotGaussian, Piece
 from pennylane_flo.gaussian._normal_form import mirrored
 from pennylane_flo.gaussian._preparations import GivenState
@@ -95,10 +95,9 @@ def _real_form(u: Array) -> Array:
 
 def _start(positions: tuple[int, ...]) -> int:
     """The first mode of a block whose wires run along the chain, either way."""
-    run = tuple(range(min(positions), max(positions) + 1))
-    if positions not in (run, run[::-1]):
+    if not is_block(positions):
         raise NotGaussian("its wires are not neighbours in the wire order")
-    return 2 * run[0]
+    return 2 * min(positions)
 
 
 def _mirror(n: int) -> np.ndarray:
