@@ -217,8 +217,8 @@ class Shadow:
     def join(self, *others: "Shadow") -> "Shadow":
         """Return one shadow with the snapshots of this and of other shadows of the same state.
 
-        Ensembles and shots per circuit may differ; each circuit counts once. Shadows taken with one
-        seed or plan share their circuits, so their shots are pooled circuit by circuit.
+        Ensembles and shots per circuit may differ; each circuit counts once. Shadows of one
+        ensemble and seed, or of one plan, share their circuits, so their shots are pooled.
 
         Example:
             >>> import pennylane as qp

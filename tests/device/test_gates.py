@@ -385,3 +385,12 @@ def test_bad_wires_are_refused():
 def test_huge_times_and_sparse_parameters_are_refused(gate, message):
     with pytest.raises(DeviceError, match=message):
         run(lambda: (gate(), qp.expval(qp.Z(0)))[1])
+
+
+def test_a_subclass_of_rot_is_read_by_its_own_matrix():
+    class Flip(qp.Rot):
+        @staticmethod
+        def compute_matrix(*angles):
+            return qp.X.compute_matrix()
+
+    assert run(lambda: (Flip(0.0, 0.0, 0.0, 0), qp.expval(qp.Z(0)))[1]) == pytest.approx(-1)

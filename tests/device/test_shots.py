@@ -236,3 +236,19 @@ def test_a_long_run_keeps_no_shots():
 def test_refusals(measurement, shots, message):
     with pytest.raises(DeviceError, match=message):
         run(measurement, wires=100, shots=shots)
+
+
+@pytest.mark.parametrize(
+    ("observable", "message"),
+    [
+        (lambda: qp.SparseHamiltonian(qp.X(0).sparse_matrix(), 0), "no eigenbasis"),
+        (lambda: qp.s_prod(np.array([1.0, 2.0]), qp.Z(0)), "batch axis"),
+    ],
+)
+def test_an_observable_that_cannot_be_sampled_says_why(observable, message):
+    with pytest.raises(qp.exceptions.DeviceError, match=message):
+        run(lambda: qp.expval(observable()), shots=10)
+
+
+def test_a_batch_of_one_keeps_its_axis():
+    assert run(lambda: (qp.RZ(np.zeros(1), 0), qp.expval(qp.Z(0)))[1], shots=10).shape == (1,)

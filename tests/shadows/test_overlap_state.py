@@ -78,3 +78,8 @@ def test_a_wide_ansatz_needs_no_state_vector():
 def test_what_would_give_a_wrong_overlap_is_refused(ansatz, occupied, message):
     with pytest.raises(ValueError, match=message):
         overlap_state(ansatz, occupied)
+
+
+def test_bits_in_place_of_wires_are_named():
+    with pytest.raises(ValueError, match="filled wires, not their bits"):
+        flo.shadows.overlap_state(lambda: None, [1, 1, 0, 0])
