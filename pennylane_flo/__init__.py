@@ -5,7 +5,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
-from pennylane_flo.device import compress, covariance, ground_state, majorana_matrix
+from pennylane_flo._measuring import covariance
+from pennylane_flo.models import ground_state
 from pennylane_flo.sampler import (
     active_angles,
     exact_frame_potential,
@@ -24,6 +25,7 @@ from pennylane_flo.templates import (
     HaarPassiveFLO,
     synthesize,
 )
+from pennylane_flo.transforms import compress, majorana_matrix
 
 if TYPE_CHECKING:
     from pennylane_flo import benchmarking, shadows

@@ -1,4 +1,4 @@
-"""Checks of user input that several packages share. Each error names the argument."""
+"""Size limits and checks of user input that packages share. Each error names the argument."""
 
 import numbers
 from collections.abc import Collection
@@ -6,7 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from pennylane_flo._limits import MAX_WIRES
+MAX_WIRES = 8192
+"""The widest circuit. Its covariance matrix takes 2 GiB."""
+
+MAX_ENTRIES = 2**29
+"""The most numbers in one array that is drawn or returned: 4 GiB of float64."""
+
+
+def check_entries(count: int, what: str, error: type[Exception] = ValueError) -> None:
+    """Refuse an array of ``count`` numbers past the limit; ``what`` names the user's request."""
+    if count > MAX_ENTRIES:
+        raise error(
+            f"{what} needs {count:,} numbers ({count / 2**27:,.1f} GiB), past the supported "
+            f"memory limit of {MAX_ENTRIES:,} in one array. Split the work into smaller calls."
+        )
 
 
 def checked_integer(value: Any, name: str, least: int = 1) -> int:

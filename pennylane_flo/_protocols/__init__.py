@@ -1,1 +1,52 @@
 """What shadows and benchmarking share: running random circuits, and keeping their outcomes."""
+
+from pennylane_flo._protocols._archive import Archive, FilePath, Part, read_archive, write_archive
+from pennylane_flo._protocols._backend import (
+    LAYOUT,
+    Backend,
+    check_entangler,
+    checked_wires,
+    for_hardware,
+    haar_matrices,
+)
+from pennylane_flo._protocols._degrees import (
+    CHUNK,
+    check_width,
+    coefficients,
+    degree_parts,
+    ideal_parts,
+    on_circle,
+    roots_of_unity,
+)
+from pennylane_flo._protocols._recording import fingerprint, record
+from pennylane_flo._protocols._runner import PATIENCE, Run
+from pennylane_flo._protocols._seeds import ANALYSIS, CIRCUITS, entropy_of, stream
+
+__all__ = [
+    "ANALYSIS",
+    "Archive",
+    "Backend",
+    "CHUNK",
+    "CIRCUITS",
+    "FilePath",
+    "LAYOUT",
+    "PATIENCE",
+    "Part",
+    "Run",
+    "check_entangler",
+    "check_width",
+    "checked_wires",
+    "coefficients",
+    "degree_parts",
+    "entropy_of",
+    "fingerprint",
+    "for_hardware",
+    "haar_matrices",
+    "ideal_parts",
+    "on_circle",
+    "read_archive",
+    "record",
+    "roots_of_unity",
+    "stream",
+    "write_archive",
+]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
-from pennylane_flo._limits import check_entries
+from pennylane_flo._checks import check_entries
 
 FORMAT = "pennylane-flo"
 VERSION = 1
@@ -65,7 +65,7 @@ def checked_path(path: Any, name: str = "path") -> Path:
     return Path(path).expanduser()
 
 
-def write(path: FilePath, archive: Archive) -> None:
+def write_archive(path: FilePath, archive: Archive) -> None:
     """Write beside ``path``, then rename: ``path`` holds the old file or the new, never a piece."""
     header = {
         "format": FORMAT,
@@ -104,7 +104,7 @@ def _target_and_draft(path: FilePath) -> tuple[Path, Path]:
     return target, target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
 
 
-def read(path: FilePath, kind: str) -> Archive:
+def read_archive(path: FilePath, kind: str) -> Archive:
     """Read and check a file of the given kind, or raise a ``ValueError`` that names the cause."""
     with checked_path(path).open("rb") as file:
         if not b"PK\x03\x04".startswith(file.read(4)):

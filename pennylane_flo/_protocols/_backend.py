@@ -1,7 +1,6 @@
 """Turns lists of operations into bit strings, on any PennyLane device."""
 
-from collections.abc import Iterator, Mapping, Sized
-from contextlib import contextmanager
+from collections.abc import Iterator, Sized
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -13,12 +12,15 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pennylane_flo._checks import checked_width
+from pennylane_flo._lowering import abbreviated, is_block
+from pennylane_flo._pennylane import device_layers, has_fixed_seed, reseeded, unrecorded
 from pennylane_flo._protocols._recording import fingerprint
-from pennylane_flo.device._chain import abbreviated, is_block
-from pennylane_flo.device._device import MatchgateDevice
-from pennylane_flo.templates import synthesize
-from pennylane_flo.templates._queuing import unrecorded
-from pennylane_flo.templates._synthesize import ENTANGLERS
+from pennylane_flo.device import MatchgateDevice
+from pennylane_flo.templates import ENTANGLERS, HaarActiveFLO, synthesize
+from pennylane_flo.transforms import majorana_matrix
+
+LAYOUT = "paired"
+"""The layout of Haar-random circuits that takes the fewest two-qubit gates."""
 
 
 def checked_wires(wires: Any) -> Wires:
@@ -69,7 +71,7 @@ class Backend:
         if not isinstance(device, qp.devices.Device):
             raise TypeError(f"device must come from qp.device(...), not be {device!r}.")
         check_entangler(entangler)
-        if any(map(_has_fixed_seed, _layers(device))):
+        if any(map(has_fixed_seed, device_layers(device))):
             raise ValueError(
                 f"With seed_simulator, {device.name} draws the same random numbers for every job, "
                 "so the shots would not be independent. Leave it out."
@@ -92,13 +94,13 @@ class Backend:
 
     def settings(self) -> dict[str, Any]:
         """What a checkpoint can tell about the device."""
-        transforms = [(d.targs, d.tkwargs) for d in _layers(self.device)[:-1]]
+        transforms = [(d.targs, d.tkwargs) for d in device_layers(self.device)[:-1]]
         name = self.device.name + (f" with {fingerprint(transforms)}" if transforms else "")
         return {"device": name, "entangler": self.entangler}
 
     def sample(self, tapes: Iterator[QuantumScript], rng: np.random.Generator) -> np.ndarray:
         """Build and run tapes that sample ``wires``, as one job: ``bits[tape, shot, wire]``."""
-        with unrecorded(), self.reseeded(rng):
+        with unrecorded(), reseeded(self.device, rng):
             batch = list(tapes)
             if self.device.name.startswith("braket"):  # Its plugin has no qp.sample of wires.
                 batch = [tape.copy(measurements=[qp.counts(wires=self.wires)]) for tape in batch]
@@ -113,39 +115,8 @@ class Backend:
             )
         return np.array([np.reshape(result, (shots, n)) for result in results], dtype=np.uint8)
 
-    @contextmanager
-    def reseeded(self, rng: np.random.Generator) -> Iterator[None]:
-        """Lend a simulator ``rng``, and then put its own state back.
 
-        Otherwise each worker's copy would draw the same numbers, as would a resumed run, and the
-        shots would not be independent. Lightning keeps its generator in its state vector too.
-        """
-        fresh = {"_rng": rng, "_prng_key": None, "_prng_seed": None, "_statevector": None}
-        states = [vars(layer) for layer in _layers(self.device)]
-        states = [state for state in states if isinstance(state.get("_rng"), np.random.Generator)]
-        saved = [{name: state[name] for name in fresh if name in state} for state in states]
-        for state, old in zip(states, saved, strict=True):
-            state.update({name: fresh[name] for name in old})
-        try:
-            yield
-        finally:
-            for state, old in zip(states, saved, strict=True):
-                state.update(old)
-
-
-def _layers(device: Any) -> list[Any]:
-    """The device, and those that it wraps if it was made by a transform such as add_noise."""
-    layers = [device]
-    while "_original_device" in vars(layers[-1]):
-        layers.append(layers[-1].original_device)
-    return layers
-
-
-def _has_fixed_seed(device: Any) -> bool:
-    """Whether a Qiskit simulator has a seed, in any of the three places that take one."""
-    places = (
-        getattr(device, "run_args", {}),
-        getattr(device, "_kwargs", {}).get("simulator", {}),
-        getattr(getattr(device, "backend", None), "options", {}),
-    )
-    return any(isinstance(p, Mapping) and p.get("seed_simulator") is not None for p in places)
+def haar_matrices(angles: np.ndarray, n: int) -> np.ndarray:
+    """The Majorana matrix of each row of ``angles``."""
+    with unrecorded():
+        return majorana_matrix(HaarActiveFLO(angles, range(n), layout=LAYOUT))

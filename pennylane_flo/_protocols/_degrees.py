@@ -10,7 +10,7 @@ from math import comb
 
 import numpy as np
 
-from pennylane_flo.gaussian._compiled import kernel, spread
+from pennylane_flo._kernels import kernel, spread
 
 MAX_WIRES = 1000
 """Beyond this the polynomial's partial products, of size up to ``2^n``, leave float64."""

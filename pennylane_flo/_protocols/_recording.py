@@ -12,7 +12,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from pennylane.wires import Wires
 
-from pennylane_flo.templates._queuing import unrecorded
+from pennylane_flo._pennylane import one_level, unrecorded
 
 
 def record(function: Callable[[], Any], name: str) -> list[Operator]:
@@ -96,7 +96,7 @@ def _contents(value: Any, seen: dict[Any, int]) -> tuple[str, Any]:
         if any(map(inspect.isfunction, value.hyperparameters.values())) and value.has_decomposition:
             with unrecorded():  # A function's name does not tell what it does.
                 return value.name, value.decomposition()
-        return value.name, (value.wires, value._flatten())
+        return value.name, (value.wires, one_level(value))
     if isinstance(value, Mapping):
         return "Mapping", value.items()
     if isinstance(value, list | tuple | range | Wires | np.ndarray):

@@ -10,10 +10,18 @@ import numpy as np
 from pennylane.wires import Wires
 from tqdm import tqdm
 
-from pennylane_flo._protocols import _archive
-from pennylane_flo._protocols._archive import Archive, FilePath, Part, concatenate
+from pennylane_flo._pennylane import pickled, reseeded
+from pennylane_flo._protocols._archive import (
+    Archive,
+    FilePath,
+    Part,
+    check_writable,
+    checked_path,
+    concatenate,
+    read_archive,
+    write_archive,
+)
 from pennylane_flo._protocols._backend import Backend
-from pennylane_flo._protocols._pickling import pickled
 from pennylane_flo._protocols._seeds import SHOTS, entropy_of, stream
 
 PATIENCE = 2.0
@@ -48,7 +56,7 @@ class Run:
                 **self.backend.settings(),
                 "batch_size": self.batch_size,
             }
-            if _archive.checked_path(self.checkpoint, "checkpoint").exists():
+            if checked_path(self.checkpoint, "checkpoint").exists():
                 self._resume(self.checkpoint)
 
     def finish(self, executor: Executor | None, progress: bool) -> Part:
@@ -60,7 +68,7 @@ class Run:
             )
         left = [k for k in range(-(-self.circuits // self.batch_size)) if k not in self._finished]
         if left and self.checkpoint is not None:
-            _archive.check_writable(self.checkpoint, self.backend.wires)
+            check_writable(self.checkpoint, self.backend.wires)
         with tqdm(
             total=self.circuits,
             initial=sum(part.size for part in self._finished.values()),
@@ -87,7 +95,7 @@ class Run:
 
     def _share(self, executor: Executor, batches: Sequence[int]) -> None:
         """Run the batches on the executor, each with its own copy of the task and the device."""
-        with self.backend.reseeded(stream(self.entropy, SHOTS, 0)):
+        with reseeded(self.backend.device, stream(self.entropy, SHOTS, 0)):
             payload = pickled((self.task, self.backend))
         waiting: dict[Future[Part], int] = {}
         try:
@@ -109,11 +117,11 @@ class Run:
                 "finished": sorted(self._finished),
             }
             archive = Archive(self.kind, self.backend.wires, [self._outcomes()], {"run": run})
-            _archive.write(self.checkpoint, archive)
+            write_archive(self.checkpoint, archive)
         self._bar.update(sum(part.size for part in batches.values()))
 
     def _resume(self, path: FilePath) -> None:
-        _, wires, parts, details = _archive.read(path, self.kind)
+        _, wires, parts, details = read_archive(path, self.kind)
         way_out = "It is left as it was. Repeat the original call, or choose another checkpoint."
         try:
             run = details["run"]

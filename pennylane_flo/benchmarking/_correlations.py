@@ -5,12 +5,17 @@ from math import comb
 import numpy as np
 from tqdm import trange
 
-from pennylane_flo._protocols._archive import Part
-from pennylane_flo._protocols._degrees import CHUNK, degree_parts, ideal_parts
-from pennylane_flo._protocols._runner import PATIENCE
-from pennylane_flo._protocols._seeds import ANALYSIS, stream
-from pennylane_flo.gaussian._normal_form import paired_covariance
-from pennylane_flo.gaussian._sampling import sample_bits
+from pennylane_flo._kernels import sample_bits
+from pennylane_flo._protocols import (
+    ANALYSIS,
+    CHUNK,
+    PATIENCE,
+    Part,
+    degree_parts,
+    ideal_parts,
+    stream,
+)
+from pennylane_flo.gaussian import paired_covariance
 
 _FEWEST_IDEAL_SHOTS = 32
 
@@ -22,7 +27,7 @@ def correlations(part: Part, entropy: int, progress: bool) -> tuple[np.ndarray, 
     Most of their scatter comes from the sequence and is the same in both, so the fit removes it.
     """
     count, shots, n = part.bits.shape
-    ideal_shots, rng = max(shots, _FEWEST_IDEAL_SHOTS), stream(entropy, ANALYSIS, 0)
+    ideal_shots, rng = (max(shots, _FEWEST_IDEAL_SHOTS), stream(entropy, ANALYSIS, 0))
     measured, ideal = np.empty((2, count // 2, 2 * n + 1))
     step = max(1, CHUNK // (8 * n * (n + ideal_shots)))
     for start in trange(0, count // 2, step, desc="analyse", delay=PATIENCE, disable=not progress):

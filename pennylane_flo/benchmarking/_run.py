@@ -12,21 +12,27 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
-from pennylane_flo._checks import checked_integer
-from pennylane_flo._limits import check_entries
-from pennylane_flo._protocols._archive import FilePath, Part
-from pennylane_flo._protocols._backend import Backend, for_hardware
-from pennylane_flo._protocols._degrees import check_width
-from pennylane_flo._protocols._haar import LAYOUT, haar_matrices
-from pennylane_flo._protocols._recording import fingerprint, record
-from pennylane_flo._protocols._runner import Run
-from pennylane_flo._protocols._seeds import CIRCUITS, stream
+from pennylane_flo._checks import check_entries, checked_integer
+from pennylane_flo._pennylane import unrecorded
+from pennylane_flo._protocols import (
+    CIRCUITS,
+    LAYOUT,
+    Backend,
+    FilePath,
+    Part,
+    Run,
+    check_width,
+    fingerprint,
+    for_hardware,
+    haar_matrices,
+    record,
+    stream,
+)
 from pennylane_flo.benchmarking._correlations import correlations
 from pennylane_flo.benchmarking._fit import analyse
 from pennylane_flo.benchmarking._result import Result
 from pennylane_flo.sampler import sample_active
 from pennylane_flo.templates import GaussianUnitary
-from pennylane_flo.templates._queuing import unrecorded
 
 
 def run(

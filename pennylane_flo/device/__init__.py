@@ -1,8 +1,11 @@
-"""The ``flo.matchgate`` device, and the functions that read its lowering."""
+"""The ``flo.matchgate`` device, which checks each tape, runs it and shapes the results.
 
-from pennylane_flo.device._compress import compress
-from pennylane_flo.device._covariance import covariance
-from pennylane_flo.device._ground_state import ground_state
-from pennylane_flo.device._majorana import majorana_matrix
+The functions that read its lowering can be imported from here too.
+"""
 
-__all__ = ["compress", "covariance", "ground_state", "majorana_matrix"]
+from pennylane_flo._measuring import covariance
+from pennylane_flo.device._device import MatchgateDevice
+from pennylane_flo.models import ground_state
+from pennylane_flo.transforms import compress, majorana_matrix
+
+__all__ = ["MatchgateDevice", "compress", "covariance", "ground_state", "majorana_matrix"]

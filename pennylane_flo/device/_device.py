@@ -12,9 +12,9 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_generator, checked_width
-from pennylane_flo.device._autodiff._methods import REVERSE_PASS, resolved_method
-from pennylane_flo.device._chain import Chain
+from pennylane_flo._lowering import Chain
 from pennylane_flo.device._execution import run
+from pennylane_flo.device._gradient_methods import REVERSE_PASS, resolved_method
 
 
 @simulator_tracking

@@ -1,1 +1,43 @@
-"""The numerical engine: Gaussian states as covariance matrices. All of it is private."""
+"""The engine: Gaussian states, the steps that act on them, queries, and their reverse passes.
+
+The names here serve the other packages. None of them is public.
+"""
+
+from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
+from pennylane_flo.gaussian._normal_form import (
+    mirrored as mirrored,
+    normal_form as normal_form,
+    paired_covariance as paired_covariance,
+)
+from pennylane_flo.gaussian._preparations import (
+    GivenState as GivenState,
+    ProductState as ProductState,
+)
+from pennylane_flo.gaussian._projection import (
+    majorana_rows as majorana_rows,
+    pull_rows as pull_rows,
+)
+from pennylane_flo.gaussian._queries import (
+    Moments as Moments,
+    Outcomes as Outcomes,
+    Probabilities as Probabilities,
+    Query as Query,
+)
+from pennylane_flo.gaussian._random_steps import Channel as Channel, Measurement as Measurement
+from pennylane_flo.gaussian._simulation import (
+    Pullback as Pullback,
+    evaluate as evaluate,
+    exact_states as exact_states,
+    trajectories as trajectories,
+)
+from pennylane_flo.gaussian._steps import Circuit as Circuit, Inexact as Inexact, Step as Step
+from pennylane_flo.gaussian._unitaries import (
+    Block as Block,
+    Evolution as Evolution,
+    Permutation as Permutation,
+    Rotations as Rotations,
+    Unitary as Unitary,
+    pull_exponentials as pull_exponentials,
+)
+
+__all__: list[str] = []

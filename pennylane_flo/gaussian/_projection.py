@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pennylane_flo.gaussian._compiled import kernel
+from pennylane_flo._kernels import kernel
 from pennylane_flo.gaussian._queries import Moments, Query
 from pennylane_flo.gaussian._unitaries import Unitary
 

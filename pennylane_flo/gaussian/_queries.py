@@ -6,11 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from pennylane_flo.gaussian._monomials import Monomials, pull_wick, wick
-from pennylane_flo.gaussian._probabilities import (
+from pennylane_flo._kernels import (
+    Monomials,
     all_probabilities,
     probability,
     pull_probabilities,
+    pull_wick,
+    wick,
 )
 from pennylane_flo.gaussian._steps import Ensemble
 

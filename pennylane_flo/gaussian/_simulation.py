@@ -6,15 +6,10 @@ from typing import cast
 
 import numpy as np
 
-from pennylane_flo.gaussian._events import Measurement
 from pennylane_flo.gaussian._normal_form import paired_covariance
-from pennylane_flo.gaussian._projection import (
-    majorana_rows,
-    project_vacuum,
-    pull_rows,
-    pull_vacuum,
-)
+from pennylane_flo.gaussian._projection import majorana_rows, project_vacuum, pull_rows, pull_vacuum
 from pennylane_flo.gaussian._queries import Query
+from pennylane_flo.gaussian._random_steps import Measurement
 from pennylane_flo.gaussian._steps import Circuit, Ensemble, Step, antisymmetric
 from pennylane_flo.gaussian._unitaries import Unitary
 

@@ -93,6 +93,10 @@ class Circuit(NamedTuple):
         """The length of the steps' broadcast axis."""
         return max((len(step.values) for step in self.steps), default=1)
 
+    def part(self, lo: int, hi: int) -> "Circuit":
+        """The circuits from ``lo`` to ``hi`` of the batch."""
+        return self._replace(steps=tuple(step.part(lo, hi) for step in self.steps))
+
 
 def antisymmetric(matrices: np.ndarray) -> np.ndarray:
     """The antisymmetric part of each matrix."""

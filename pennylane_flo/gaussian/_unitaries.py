@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import scipy.linalg
 
-from pennylane_flo.gaussian._rotations import Plan, rotate, trigonometry, unrotate
+from pennylane_flo._kernels import Schedule, rotate, trigonometry, unrotate
 from pennylane_flo.gaussian._steps import Ensemble, Step
 
 
@@ -68,21 +68,21 @@ class Unitary(Step):
 
 @dataclass(frozen=True, eq=False)
 class Rotations(Unitary):
-    """A run of Givens rotations; ``values`` are the angles that the plan refers to."""
+    """A run of Givens rotations; ``values`` are the angles that the schedule refers to."""
 
-    plan: Plan
+    schedule: Schedule
 
     @cached_property
     def _table(self) -> np.ndarray:
-        return trigonometry(self.plan, self.values)
+        return trigonometry(self.schedule, self.values)
 
     def _multiply(self, rows: np.ndarray, transpose: bool) -> None:
-        rotate(rows, self.plan, self._table, self.start, transpose)
+        rotate(rows, self.schedule, self._table, self.start, transpose)
 
     def _undo(
         self, rows: np.ndarray, bar: np.ndarray, transpose: bool, origin: np.ndarray | None
     ) -> np.ndarray:
-        return unrotate(rows, bar, self.plan, self._table, self.start, transpose, origin)
+        return unrotate(rows, bar, self.schedule, self._table, self.start, transpose, origin)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,34 @@
-"""Layouts, random draws and matrix decompositions, in NumPy alone."""
+"""Layouts, random draws and matrix decompositions, in NumPy alone.
+
+The names in ``__all__`` are public. The others serve the other packages.
+"""
 
 from pennylane_flo.sampler._angles import active_angles, passive_angles
-from pennylane_flo.sampler._designs import exact_frame_potential, frame_potential
+from pennylane_flo.sampler._clifford_synthesis import (
+    CLIFFORD_LAYOUTS as CLIFFORD_LAYOUTS,
+    CliffordCircuit as CliffordCircuit,
+    clifford_circuit as clifford_circuit,
+)
 from pennylane_flo.sampler._draws import (
     sample_active,
     sample_clifford,
     sample_clifford_angles,
     sample_passive,
 )
+from pennylane_flo.sampler._frame_potentials import exact_frame_potential, frame_potential
+from pennylane_flo.sampler._layouts import (
+    ACTIVE_LAYOUTS as ACTIVE_LAYOUTS,
+    PASSIVE_LAYOUTS as PASSIVE_LAYOUTS,
+    active_positions as active_positions,
+    passive_gates as passive_gates,
+)
+from pennylane_flo.sampler._matrix_checks import (
+    EXACT as EXACT,
+    checked_covariance as checked_covariance,
+    nearest_orthogonal as nearest_orthogonal,
+    nearest_unitary as nearest_unitary,
+)
+from pennylane_flo.sampler._permutations import checked_permutation as checked_permutation
 
 __all__ = [
     "active_angles",

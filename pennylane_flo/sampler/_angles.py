@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pennylane_flo._checks import check_choice
-from pennylane_flo.sampler._elimination import defer_phases, defer_z, eliminate
+from pennylane_flo._kernels import defer_phases, defer_z, eliminate
 from pennylane_flo.sampler._layouts import (
     ACTIVE_LAYOUTS,
     PAIRED_BLOCK,
@@ -13,7 +13,7 @@ from pennylane_flo.sampler._layouts import (
     active_positions,
     passive_positions,
 )
-from pennylane_flo.sampler._matrices import nearest_orthogonal, nearest_unitary
+from pennylane_flo.sampler._matrix_checks import nearest_orthogonal, nearest_unitary
 
 
 def active_angles(O: Any, *, layout: str = "brickwall") -> np.ndarray:

@@ -11,9 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from pennylane_flo._checks import check_choice, checked_generator, checked_integer, checked_width
-from pennylane_flo._limits import check_entries
-from pennylane_flo.gaussian._compiled import spread
+from pennylane_flo._checks import (
+    check_choice,
+    check_entries,
+    checked_generator,
+    checked_integer,
+    checked_width,
+)
+from pennylane_flo._kernels import spread
 from pennylane_flo.sampler._layouts import (
     ACTIVE_LAYOUTS,
     PASSIVE_LAYOUTS,

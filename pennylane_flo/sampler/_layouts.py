@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from pennylane_flo._checks import check_choice
-from pennylane_flo.gaussian._compiled import kernel
+from pennylane_flo._kernels import kernel
 
 ACTIVE_LAYOUTS = ("brickwall", "triangle", "paired")
 PASSIVE_LAYOUTS = ("brickwall", "triangle")

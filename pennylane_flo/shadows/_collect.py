@@ -11,16 +11,12 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_integer
-from pennylane_flo._protocols._archive import FilePath, Part
-from pennylane_flo._protocols._backend import Backend
-from pennylane_flo._protocols._degrees import CHUNK
-from pennylane_flo._protocols._recording import fingerprint, record
-from pennylane_flo._protocols._runner import Run
-from pennylane_flo.device._chain import Chain, is_block
-from pennylane_flo.device._device import MatchgateDevice
-from pennylane_flo.device._prepared import gaussian_covariance
-from pennylane_flo.gaussian._normal_form import mirrored
-from pennylane_flo.gaussian._sampling import sample_bits
+from pennylane_flo._kernels import sample_bits
+from pennylane_flo._lowering import Chain, is_block
+from pennylane_flo._measuring import gaussian_covariance
+from pennylane_flo._protocols import CHUNK, Backend, FilePath, Part, Run, fingerprint, record
+from pennylane_flo.device import MatchgateDevice
+from pennylane_flo.gaussian import mirrored
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape, rotated
 from pennylane_flo.shadows._shadow import Shadow
 

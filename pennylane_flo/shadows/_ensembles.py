@@ -14,15 +14,12 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from pennylane_flo._checks import check_choice, checked_integer
-from pennylane_flo._limits import check_entries
-from pennylane_flo._protocols._backend import for_hardware
-from pennylane_flo._protocols._haar import LAYOUT, haar_matrices
-from pennylane_flo._protocols._seeds import CIRCUITS, stream
-from pennylane_flo.gaussian._compiled import kernel, spread
+from pennylane_flo._checks import check_choice, check_entries, checked_integer
+from pennylane_flo._kernels import kernel, spread
+from pennylane_flo._pennylane import unrecorded
+from pennylane_flo._protocols import CIRCUITS, LAYOUT, for_hardware, haar_matrices, stream
 from pennylane_flo.sampler import sample_active, sample_clifford
 from pennylane_flo.templates import CliffordFLO, HaarActiveFLO
-from pennylane_flo.templates._queuing import unrecorded
 
 ENSEMBLES = ("matching", "clifford", "haar")
 

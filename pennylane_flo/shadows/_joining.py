@@ -11,7 +11,7 @@ from math import ceil, lgamma, log
 
 import numpy as np
 
-from pennylane_flo._protocols._archive import Part
+from pennylane_flo._protocols import Part
 
 _CHANCE = 1e-4
 """The most probability that any two stretches agree by chance. Pooling those would do no harm."""

@@ -10,8 +10,7 @@ from pennylane.wires import WiresLike
 from scipy.special import gammaln
 
 from pennylane_flo._checks import check_choice
-from pennylane_flo._protocols._backend import checked_wires
-from pennylane_flo._protocols._degrees import CHUNK, check_width
+from pennylane_flo._protocols import CHUNK, check_width, checked_wires
 from pennylane_flo.shadows._terms import Terms, operator_terms
 
 _NAMES = ("covariance", "rdm1", "rdm2", "fidelity")

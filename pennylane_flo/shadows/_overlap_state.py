@@ -10,8 +10,8 @@ import pennylane as qp
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.wires import Wires, WiresLike
 
-from pennylane_flo._protocols._recording import record
-from pennylane_flo.templates._queuing import unrecorded
+from pennylane_flo._pennylane import unrecorded
+from pennylane_flo._protocols import record
 
 _WIDEST_GATE = 6
 _MOST_AMPLITUDES = 4096

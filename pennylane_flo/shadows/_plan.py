@@ -10,11 +10,17 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_integer
-from pennylane_flo._protocols import _archive
-from pennylane_flo._protocols._archive import Archive, FilePath, Part
-from pennylane_flo._protocols._backend import check_entangler, checked_wires
-from pennylane_flo._protocols._recording import record
-from pennylane_flo._protocols._seeds import entropy_of
+from pennylane_flo._protocols import (
+    Archive,
+    FilePath,
+    Part,
+    check_entangler,
+    checked_wires,
+    entropy_of,
+    read_archive,
+    record,
+    write_archive,
+)
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape
 from pennylane_flo.shadows._shadow import Shadow, selected_circuits
 
@@ -118,12 +124,12 @@ class Plan:
         """Write the plan to one ``.npz`` file, atomically, to outlive this process."""
         no_bits = np.empty((len(self), 0, len(self._wires)), np.uint8)
         parts = [Part(self._ensemble, self._circuits, no_bits)]
-        _archive.write(path, Archive("plan", self._wires, parts, {"shots": self._shots}))
+        write_archive(path, Archive("plan", self._wires, parts, {"shots": self._shots}))
 
     @classmethod
     def load(cls, path: FilePath) -> "Plan":
         """Read a plan that :meth:`save` wrote."""
-        _, wires, (part, *others), details = _archive.read(path, "plan")
+        _, wires, (part, *others), details = read_archive(path, "plan")
         shots = details.get("shots")
         if others or not isinstance(shots, int) or shots < 1:
             raise ValueError(f"{path} is damaged: a plan has one ensemble and a number of shots.")

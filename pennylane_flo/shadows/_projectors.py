@@ -14,8 +14,9 @@ from scipy import sparse
 
 from pennylane_flo._checks import checked_array
 from pennylane_flo._estimate import Estimate
-from pennylane_flo._protocols._archive import Part
-from pennylane_flo._protocols._degrees import (
+from pennylane_flo._kernels import kernel, pfaffian, spread
+from pennylane_flo._protocols import (
+    Part,
     check_width,
     coefficients,
     degree_parts,
@@ -23,13 +24,11 @@ from pennylane_flo._protocols._degrees import (
     on_circle,
     roots_of_unity,
 )
-from pennylane_flo.gaussian._compiled import kernel, spread
-from pennylane_flo.gaussian._normal_form import normal_form, paired_covariance
-from pennylane_flo.gaussian._pfaffian import pfaffian
-from pennylane_flo.sampler._matrices import checked_covariance
+from pennylane_flo.gaussian import normal_form, paired_covariance
+from pennylane_flo.sampler import checked_covariance
 from pennylane_flo.shadows._ensembles import matrices, rotated
-from pennylane_flo.shadows._monomials import pulled_back
-from pennylane_flo.shadows._statistics import Calibration, Estimator, chunks, progress_bar
+from pennylane_flo.shadows._error_bars import Calibration, Estimator, chunks, progress_bar
+from pennylane_flo.shadows._monomial_estimates import pulled_back
 
 _PURITY_TOLERANCE = 1e-5
 _ROUNDING_TOLERANCE = 1e-6

@@ -10,15 +10,13 @@ from numpy.typing import ArrayLike
 from pennylane.pauli import PauliWord
 from pennylane.wires import Wires
 
-from pennylane_flo._checks import checked_integer
+from pennylane_flo._checks import check_entries, checked_integer
 from pennylane_flo._estimate import Estimate
-from pennylane_flo._limits import check_entries
-from pennylane_flo._protocols import _archive
-from pennylane_flo._protocols._archive import Archive, FilePath, Part
+from pennylane_flo._protocols import Archive, FilePath, Part, read_archive, write_archive
 from pennylane_flo.shadows import _projectors, _rdm
+from pennylane_flo.shadows._error_bars import Calibration, Estimator, cut, estimate
 from pennylane_flo.shadows._joining import joined
-from pennylane_flo.shadows._monomials import monomial_estimator
-from pennylane_flo.shadows._statistics import Calibration, Estimator, cut, estimate
+from pennylane_flo.shadows._monomial_estimates import monomial_estimator
 from pennylane_flo.shadows._terms import Terms, operator_terms
 
 _UNEVEN = 5
@@ -235,7 +233,7 @@ class Shadow:
 
     def save(self, path: FilePath) -> None:
         """Write the shadow to one ``.npz`` file, atomically; :func:`load` reads it."""
-        _archive.write(path, Archive("shadow", self._wires, self._parts, {}))
+        write_archive(path, Archive("shadow", self._wires, self._parts, {}))
 
     def _terms(self, terms: Terms, groups: int, calibration: "Shadow | None") -> Estimate:
         estimator = monomial_estimator(terms, len(self._wires))
@@ -297,7 +295,7 @@ def load(path: FilePath) -> Shadow:
         ...     flo.shadows.load(f"{folder}/vacuum.npz")
         <Shadow: 50 snapshots from 50 circuits on 3 wires>
     """
-    _, wires, parts, _ = _archive.read(path, "shadow")
+    _, wires, parts, _ = read_archive(path, "shadow")
     return Shadow(wires, parts)
 
 

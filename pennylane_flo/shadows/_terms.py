@@ -12,10 +12,9 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pennylane_flo._limits import check_entries
-from pennylane_flo.device._chain import Chain
-from pennylane_flo.device._words import monomials_of, words_of
-from pennylane_flo.gaussian._compiled import kernel
+from pennylane_flo._checks import check_entries
+from pennylane_flo._kernels import kernel
+from pennylane_flo._lowering import Chain, monomials_of, words_of
 
 
 class Addends(NamedTuple):

@@ -12,10 +12,8 @@ from pennylane.ops.functions import bind_new_parameters
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
-from pennylane_flo._checks import checked_array, checked_width
-from pennylane_flo._limits import check_entries
-from pennylane_flo.templates._tensors import concrete, is_tensor
-from pennylane_flo.templates._wire_order import in_order
+from pennylane_flo._checks import check_entries, checked_array, checked_width
+from pennylane_flo._pennylane import concrete, in_order, is_tensor
 
 MAX_DECOMPOSED_WIRES = 2048
 """The widest template that is written out gate by gate, in about 4 GiB of Python objects."""
@@ -111,7 +109,7 @@ class ArrayTemplate(Operation):
     def _unflatten(cls, data: Sequence[Any], metadata: Any) -> "ArrayTemplate":
         # JAX also rebuilds operations around leaves that are not values, such as axis numbers.
         op = cls.__new__(cls)
-        op._hyperparameters = dict(metadata[1])
+        op.hyperparameters.update(metadata[1])
         Operation.__init__(op, *data, wires=metadata[0])
         return op
 
@@ -123,10 +121,8 @@ def _rebind(op: ArrayTemplate, params: Sequence[TensorLike]) -> ArrayTemplate:
     values = concrete(array) if hasattr(array, "shape") else None
     # assert_valid binds zeros to every operation. Where they are no value, use refuses them.
     blank = values is not None and values.shape == op.data[0].shape and not values.any()
-    new = copy.copy(op)
-    new.data = (array * 1.0 if blank else op._checked(array, len(op.wires)),)
-    new._check_batching()
-    return new
+    array = array * 1.0 if blank else op._checked(array, len(op.wires))
+    return op._unflatten([array], (op.wires, tuple(op.hyperparameters.items())))
 
 
 def refuse_seed(template: str, argument: str, seed: Any) -> None:

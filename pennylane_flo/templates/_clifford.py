@@ -9,15 +9,18 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
-from pennylane_flo._checks import check_choice, checked_width
-from pennylane_flo._limits import check_entries
-from pennylane_flo.sampler import sample_clifford
-from pennylane_flo.sampler._clifford import CLIFFORD_LAYOUTS, CliffordCircuit, clifford_circuit
-from pennylane_flo.sampler._permutations import checked_permutation
+from pennylane_flo._checks import check_choice, check_entries, checked_width
+from pennylane_flo._pennylane import concrete
+from pennylane_flo.sampler import (
+    CLIFFORD_LAYOUTS,
+    CliffordCircuit,
+    checked_permutation,
+    clifford_circuit,
+    sample_clifford,
+)
 from pennylane_flo.templates._base import ArrayTemplate, covering, decomposed_wires, refuse_seed
 from pennylane_flo.templates._clifford_gates import clifford_gates, clifford_phase
 from pennylane_flo.templates._haar import givens_gate, givens_resources
-from pennylane_flo.templates._tensors import concrete
 
 
 class CliffordFLO(ArrayTemplate):
@@ -57,7 +60,7 @@ class CliffordFLO(ArrayTemplate):
     ) -> None:
         check_choice(layout, "CliffordFLO: layout", CLIFFORD_LAYOUTS)
         wires = self._checked_wires(wires)
-        self._hyperparameters = {"passive": bool(passive), "layout": layout}
+        self.hyperparameters.update({"passive": bool(passive), "layout": layout})
         if permutation is None:
             permutation = sample_clifford(len(wires), passive=passive, seed=seed)
         else:

@@ -12,8 +12,8 @@ import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 
-from pennylane_flo.sampler._clifford import CliffordCircuit
-from pennylane_flo.templates._queuing import unrecorded
+from pennylane_flo._pennylane import unrecorded
+from pennylane_flo.sampler import CliffordCircuit
 
 _GATES: dict[str, Callable[[Any], Operator]] = {
     "H": qp.Hadamard,

@@ -8,8 +8,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from pennylane_flo.sampler._layouts import active_positions, passive_gates
-from pennylane_flo.templates._tensors import concrete, is_differentiated, per_gate
+from pennylane_flo._pennylane import concrete, is_differentiated, per_gate
+from pennylane_flo.sampler import active_positions, passive_gates
 
 _SINGULAR = 1e-3
 """This near to a singular point, the derivatives of a turnover lose too many digits."""

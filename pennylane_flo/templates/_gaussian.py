@@ -9,13 +9,17 @@ from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import checked_width
-from pennylane_flo.gaussian._normal_form import normal_form
-from pennylane_flo.sampler import active_angles
-from pennylane_flo.sampler._layouts import active_positions
-from pennylane_flo.sampler._matrices import EXACT, checked_covariance, nearest_orthogonal
+from pennylane_flo._pennylane import concrete, is_differentiated, per_gate
+from pennylane_flo.gaussian import normal_form
+from pennylane_flo.sampler import (
+    EXACT,
+    active_angles,
+    active_positions,
+    checked_covariance,
+    nearest_orthogonal,
+)
 from pennylane_flo.templates._base import ArrayTemplate, covering, decomposed_wires
 from pennylane_flo.templates._haar import givens_gate, givens_resources
-from pennylane_flo.templates._tensors import concrete, is_differentiated, per_gate
 
 
 class _MatrixTemplate(ArrayTemplate):

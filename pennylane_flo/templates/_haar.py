@@ -10,15 +10,16 @@ from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import check_choice, checked_width
-from pennylane_flo.sampler import sample_active, sample_passive
-from pennylane_flo.sampler._layouts import (
+from pennylane_flo._pennylane import per_gate
+from pennylane_flo.sampler import (
     ACTIVE_LAYOUTS,
     PASSIVE_LAYOUTS,
     active_positions,
     passive_gates,
+    sample_active,
+    sample_passive,
 )
 from pennylane_flo.templates._base import ArrayTemplate, decomposed_wires, refuse_seed
-from pennylane_flo.templates._tensors import per_gate
 
 
 class _HaarTemplate(ArrayTemplate):
@@ -43,7 +44,7 @@ class _HaarTemplate(ArrayTemplate):
         else:
             refuse_seed(cls.__name__, "angles", seed)
             angles = self._checked(angles, len(wires))
-        self._hyperparameters = {"layout": layout}
+        self.hyperparameters.update({"layout": layout})
         super().__init__(angles, wires=wires)
 
 

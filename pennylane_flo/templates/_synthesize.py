@@ -12,6 +12,7 @@ from pennylane.tape import QuantumScript, QuantumScriptBatch
 from pennylane.typing import PostprocessingFn
 
 from pennylane_flo._checks import check_choice
+from pennylane_flo._pennylane import unrecorded
 from pennylane_flo.templates._base import (
     MAX_DECOMPOSED_WIRES,
     ArrayTemplate,
@@ -34,7 +35,6 @@ from pennylane_flo.templates._gaussian import (
     reflection_gates,
 )
 from pennylane_flo.templates._haar import HaarPassiveFLO
-from pennylane_flo.templates._queuing import unrecorded
 
 ENTANGLERS = ("CNOT", "CZ", "IsingXX")
 

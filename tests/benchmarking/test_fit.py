@@ -5,8 +5,7 @@ from math import comb
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.stats import ortho_group
 
 import pennylane_flo as flo

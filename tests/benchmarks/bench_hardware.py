@@ -7,11 +7,7 @@ from scipy import stats
 import pennylane_flo as flo
 from tests.benchmarks.harness import Row, best_time, faster
 from tests.hardware import peers
-from tests.sampler.reference import (
-    active_matrix,
-    assert_equal_up_to_phase,
-    passive_matrix,
-)
+from tests.sampler.reference import active_matrix, assert_equal_up_to_phase, passive_matrix
 
 
 def _ffsim_matrix(rotations, phases):

@@ -9,8 +9,8 @@ from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from tests.device.reference import ising, random_covariance, run
-from tests.device.test_gradients import JACOBIANS, check, node, x64  # noqa: F401
+from tests.autodiff.test_gradients import JACOBIANS, check, node, x64  # noqa: F401
+from tests.reference import ising, random_covariance, run
 
 X = np.array([0.3, 0.5, 0.7])
 FRAMEWORKS = ["autograd", "jax", "torch"]

@@ -4,15 +4,14 @@ import inspect
 
 import numpy as np
 import pennylane as qp
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
-from pennylane_flo.device._lowering._rules import RULES
-from tests.device.reference import fits, flat, pauli_sum, random_covariance
-from tests.device.test_gates import GATES
+from pennylane_flo._lowering._rules import RULES
+from tests.lowering.test_gates import GATES
+from tests.reference import fits, flat, pauli_sum, random_covariance
 
 N = 4
 

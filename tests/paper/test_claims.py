@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import pennylane_flo as flo
-from pennylane_flo.sampler._clifford import clifford_circuit
+from pennylane_flo.sampler._clifford_synthesis import clifford_circuit
 from pennylane_flo.sampler._layouts import (
     active_gaps,
     active_positions,

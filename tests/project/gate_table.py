@@ -1,6 +1,6 @@
 """Rewrites the manual's table of gates from the lowering table."""
 
-from pennylane_flo.device._lowering._rules import RULES
+from pennylane_flo._lowering._rules import RULES
 from tests.project.tables import ROOT, filled, markdown
 
 PAGE = ROOT / "docs/reference/gates.md"

@@ -9,7 +9,7 @@ import pennylane as qp
 import pytest
 
 import pennylane_flo as flo
-from pennylane_flo.gaussian._compiled import thread_count
+from pennylane_flo._kernels._threads import thread_count
 from tests.project.lean import PRELUDE
 from tests.project.tables import ROOT
 
@@ -64,7 +64,7 @@ def wait_for_a_jitted_qnode_while_recording():
     """JAX defers a call whose input is not ready, and runs it on a thread of its own."""
     import jax
 
-    from pennylane_flo.templates import _queuing
+    from pennylane_flo._pennylane import _queuing
 
     device = qp.device("flo.matchgate", wires=1)
 

@@ -8,15 +8,26 @@ from tests.project.lean import PRELUDE
 from tests.project.tables import ROOT
 
 PACKAGE = ROOT / "pennylane_flo"
-LEVELS = {
-    "gaussian": 1,
-    "sampler": 2,
-    "templates": 3,
-    "device": 4,
-    "_protocols": 5,
-    "shadows": 6,
-    "benchmarking": 6,
-}
+
+
+ORDER = [
+    "_kernels",
+    "gaussian",
+    "sampler",
+    "_pennylane",
+    "templates",
+    "_autodiff",
+    "_lowering",
+    "_measuring",
+    "_shots",
+    "transforms",
+    "models",
+    "device",
+    "_protocols",
+    "shadows",
+    "benchmarking",
+]
+MODULES = sorted(PACKAGE.rglob("*.py"))
 
 
 def imports(path):
@@ -30,17 +41,29 @@ def imports(path):
 
 def level(name):
     """The helper modules at the top of the package lie below all else."""
-    return 0 if (PACKAGE / f"{name}.py").exists() else LEVELS[name]
+    return -1 if (PACKAGE / f"{name}.py").exists() else ORDER.index(name)
 
 
-@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda p: p.name)
-def test_imports_point_one_way(path):
+@pytest.mark.parametrize("path", MODULES, ids=lambda p: str(p.relative_to(PACKAGE)))
+def test_imports_point_one_way_and_go_through_the_tables_of_contents(path):
     own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-    height = max(LEVELS.values()) + 1 if own == "__init__" else level(own)
+    height = len(ORDER) if own == "__init__" else level(own)
     for top, *rest in imports(path):
         if top == "pennylane_flo" and rest[0] != own:
-            assert level(rest[0]) < max(height, 1)
-        assert top != "pennylane" or height > LEVELS["sampler"]
+            assert level(rest[0]) < max(height, 0)
+            assert len(rest) <= 2 and not (PACKAGE / rest[0] / f"{rest[-1]}.py").exists()
+        assert top != "pennylane" or height > level("sampler")
+
+
+@pytest.mark.parametrize("name", ORDER)
+def test_a_package_says_its_job_and_lists_what_it_offers(name):
+    assert ast.get_docstring(ast.parse((PACKAGE / name / "__init__.py").read_text("utf-8")))
+    assert list(imports(PACKAGE / name / "__init__.py"))
+
+
+def test_no_file_name_occurs_twice():
+    names = [path.name for path in MODULES if path.name != "__init__.py"]
+    assert len(set(names)) == len(names)
 
 
 def test_extras_are_imported_only_on_use():

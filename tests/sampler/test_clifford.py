@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import pennylane_flo as flo
-from pennylane_flo.sampler._clifford import clifford_circuit
+from pennylane_flo.sampler._clifford_synthesis import clifford_circuit
 from pennylane_flo.sampler._permutations import checked_permutation, determinant
 from tests.sampler.reference import (
     clifford_group,

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import linalg, stats
 
-from pennylane_flo.sampler._matrices import checked_covariance, nearest_orthogonal
+from pennylane_flo.sampler._matrix_checks import checked_covariance, nearest_orthogonal
 from tests.sampler.reference import random_covariance
 
 ROUNDINGS = [

@@ -10,8 +10,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 from dask.distributed import Client, LocalCluster
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from scipy.stats import chisquare, ortho_group

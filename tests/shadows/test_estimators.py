@@ -6,11 +6,10 @@ import numpy as np
 import openfermion
 import pennylane as qp
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import pennylane_flo as flo
-from pennylane_flo.shadows import _statistics
+from pennylane_flo.shadows import _error_bars as _statistics
 from tests.shadows import dense
 
 C, A = qp.FermiC, qp.FermiA
@@ -174,7 +173,7 @@ def test_chunks_do_not_change_the_result(ensemble, monkeypatch):
     shadow, _ = arbitrary_shadow(3, ensemble, circuits=7, shots=3)
     whole = shadow.rdm(2)
     monkeypatch.setattr(_statistics, "CHUNK", 1)
-    monkeypatch.setattr("pennylane_flo.shadows._monomials.CHUNK", 1)
+    monkeypatch.setattr("pennylane_flo.shadows._monomial_estimates.CHUNK", 1)
     assert_close(shadow.rdm(2), whole)
 
 

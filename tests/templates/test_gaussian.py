@@ -1,8 +1,7 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pennylane.ops.functions import assert_valid
 from scipy import linalg
 

@@ -4,8 +4,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import linalg, stats
 
 import pennylane_flo as flo

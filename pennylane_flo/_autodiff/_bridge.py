@@ -1,0 +1,125 @@
+"""Takes the tensors out of operations and measurements, and hands them to their framework."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from autograd.tracer import isbox
+from pennylane.exceptions import DeviceError
+from pennylane.ops import Conditional
+
+from pennylane_flo._autodiff._linearize import Output
+from pennylane_flo._boxes import numeric
+from pennylane_flo._pennylane import concrete, parameters, unrecorded
+
+_PLAIN = (float, np.ndarray, Number, np.generic, type(None))
+
+
+def is_held(value: Any) -> bool:
+    """Whether a framework holds the value: an autograd box, a JAX array or a Torch tensor."""
+    return not isinstance(value, _PLAIN) and (
+        isbox(value) or qp.math.get_interface(value) in ("jax", "torch")
+    )
+
+
+class _Split:
+    """A list of items with their tensors taken out."""
+
+    def __init__(self, items: Sequence[Any]) -> None:
+        self.tensors: list[Any] = []
+        self.marked = False
+        self.fixed = list(items)
+        self._trees = []
+        for k, item in enumerate(items):
+            own = [value for value in parameters(item) if type(value) is not float]
+            self.marked = self.marked or any(isinstance(v, qp.numpy.tensor) for v in own)
+            if any(map(is_held, own)):
+                condition = item.meas_val if isinstance(item, Conditional) else None
+                leaves, tree = qp.pytrees.flatten(item if condition is None else item.base)
+                slots = [i for i, leaf in enumerate(leaves) if is_held(leaf)]
+                if not slots:
+                    raise DeviceError(
+                        f"{item} holds a tensor that is no parameter, which is not supported on "
+                        "flo.matchgate. Pass a NumPy number there."
+                    )
+                self.tensors += [leaves[i] for i in slots]
+                for i in slots:
+                    leaves[i] = qp.math.requires_grad(leaves[i])
+                self._trees.append((k, tree, leaves, slots, condition))
+                self.fixed[k] = None
+
+    def take_tensors(self) -> list[Any]:
+        """The tensors. They are not kept, so that no tracer outlives its trace."""
+        tensors, self.tensors = self.tensors, []
+        return tensors
+
+    def joined(self, values: Sequence[Any]) -> list[Any]:
+        """The items, with NumPy values or boxes where the tensors were."""
+        items, supply = list(self.fixed), iter(values)
+        with unrecorded():
+            for k, tree, leaves, slots, condition in self._trees:
+                leaves = list(leaves)
+                for i in slots:
+                    leaves[i] = _restored(next(supply), trainable=leaves[i])
+                items[k] = qp.pytrees.unflatten(leaves, tree)
+                if condition is not None:  # PennyLane cannot unflatten a Conditional.
+                    items[k] = Conditional(condition, items[k])
+        return items
+
+
+def _restored(value: Any, trainable: bool) -> Any:
+    """Some of PennyLane's conventions depend on whether a parameter is trainable."""
+    if isbox(value):
+        return value
+    value = np.asarray(value)
+    value = value if value.dtype.kind in "biu" else numeric(value)
+    return qp.numpy.tensor(value, requires_grad=True) if trainable else value
+
+
+def as_constants(items: Sequence[Any]) -> list[Any]:
+    """The items with NumPy arrays in place of tensors, none of which may be traced."""
+    split = _Split(items)
+    tensors = split.take_tensors()
+    if any(isbox(tensor) or qp.math.is_abstract(tensor) for tensor in tensors):
+        raise DeviceError(
+            "With shots, a traced value that is not a gate's own parameter is not supported on "
+            "flo.matchgate. Run without shots."
+        )
+    return split.joined([concrete(tensor) for tensor in tensors])
+
+
+def differentiable(
+    function: Callable[[Sequence[Any]], Sequence[Any]],
+    items: Sequence[Any],
+    outputs: Sequence[Output],
+    check: Callable[[Sequence[Any]], Any],
+) -> Sequence[Any]:
+    """``function(items)``, as tensors of the items' framework that it can differentiate.
+
+    Args:
+        function: Sees NumPy arrays and autograd boxes only, and returns a list of arrays.
+        items: Operations and measurements.
+        outputs: What ``function`` returns.
+        check: Called at once, with ``None`` for the items that hold tensors, where ``function``
+            may only run later. It raises the errors that it can already see.
+    """
+    split = _Split(items)
+    tensors = split.take_tensors()
+    if not tensors:
+        results = function(items)
+        return [qp.numpy.tensor(result) for result in results] if split.marked else results
+
+    frameworks = {qp.math.get_interface(tensor) for tensor in tensors}
+    if len(frameworks) > 1:
+        raise DeviceError(
+            f"Tensors of {' and '.join(sorted(frameworks))} in one circuit are not supported on "
+            "flo.matchgate. Use one framework."
+        )
+    [framework] = frameworks
+    if framework == "jax" and any(map(qp.math.requires_grad, tensors)):
+        check(split.fixed)
+    rule = importlib.import_module(f"{__package__}._{framework}")
+    return rule.apply(lambda values: function(split.joined(values)), tensors, outputs)

@@ -1,0 +1,96 @@
+"""The engine's passes as autograd primitives, run in chunks of the batch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from autograd.extend import defvjp_argnums, primitive
+
+from pennylane_flo._boxes import Array, boxed
+from pennylane_flo.gaussian import (
+    Circuit,
+    Measurement,
+    Pullback,
+    Query,
+    evaluate,
+    majorana_rows,
+    pull_rows,
+)
+
+CHUNK_ENTRIES = 2**20
+"""The numbers in one chunk of states, shots or trajectories."""
+
+_Pass = Callable[[Circuit], tuple[list[np.ndarray], Pullback]]
+
+
+def answers(circuit: Circuit, queries: Sequence[Query]) -> Sequence[Array]:
+    """The answer to each query, with a leading batch axis."""
+    return _differentiable(partial(evaluate, queries=queries), circuit)
+
+
+def majorana_matrices(circuit: Circuit) -> Array:
+    """The Majorana matrices of a circuit of unitary steps, with a leading batch axis."""
+    return _differentiable(_matrices, circuit)[0]
+
+
+def _matrices(circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
+    steps: Any = circuit.steps
+    modes = np.arange(circuit.size)
+    rows = majorana_rows(steps, modes, circuit.size)
+    return [rows], lambda bars: pull_rows(steps, modes, rows, np.array(bars[0], order="C"))
+
+
+def _differentiable(run: _Pass, circuit: Circuit) -> Sequence[Array]:
+    values = [step.values for step in circuit.steps]
+    if not boxed(*values):
+        return _chunked(run, circuit)[0]
+    return _primitive(run, circuit, [], *values)
+
+
+@primitive
+def _primitive(run: _Pass, circuit: Circuit, saved: list, *values: np.ndarray) -> tuple:
+    steps = tuple(replace(s, values=v) for s, v in zip(circuit.steps, values, strict=True))
+    results, pullback = _chunked(run, circuit._replace(steps=steps))
+    saved.append(pullback)
+    return tuple(results)
+
+
+def _primitive_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callable:
+    def vjp(bars: Sequence[np.ndarray]) -> list[np.ndarray]:
+        gradients = args[2][0](bars)
+        return [gradients[k - 3] for k in argnums]
+
+    return vjp
+
+
+defvjp_argnums(_primitive, _primitive_vjp)
+
+
+def _chunked(run: _Pass, circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
+    """Keep one chunk's states at a time; the reverse pass computes each chunk again."""
+    batch, size = circuit.batch, max(1, CHUNK_ENTRIES // max(1, circuit.size) ** 2)
+    if any(isinstance(step, Measurement) for step in circuit.steps):
+        size = 1
+    if batch <= size:
+        return run(circuit)
+    starts = range(0, batch, size)
+    results: list[np.ndarray] = []
+    for lo in starts:
+        parts = run(circuit.part(lo, lo + size))[0]
+        results = results or [np.empty((batch, *part.shape[1:])) for part in parts]
+        for result, part in zip(results, parts, strict=True):
+            result[lo : lo + size] = part
+
+    def pullback(bars: Sequence[np.ndarray]) -> list[np.ndarray]:
+        totals = [np.zeros(step.values.shape) for step in circuit.steps]
+        for lo in starts:
+            own = [bar[lo : lo + size] for bar in bars]
+            if any(bar.any() for bar in own):
+                gradients = run(circuit.part(lo, lo + size))[1](own)
+                for total, gradient in zip(totals, gradients, strict=True):
+                    total[slice(lo, lo + size) if len(total) > 1 else slice(1)] += gradient
+        return totals
+
+    return results, pullback

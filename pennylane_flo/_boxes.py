@@ -1,0 +1,92 @@
+"""Differentiable array helpers.
+
+Parameters reach the device as NumPy arrays, boxed by autograd where a gradient is wanted, whatever
+the user's framework. So the code between parameters, engine and results uses ``autograd.numpy``.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, defvjp_argnums, primitive
+from autograd.tracer import getval, isbox
+
+Array = Any
+"""A NumPy array, or autograd's box around one."""
+
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def boxed(*values: Any) -> bool:
+    """Whether a gradient is wanted for any of the values."""
+    return any(map(isbox, values))
+
+
+def plain(value: Any) -> np.ndarray:
+    """The numbers alone."""
+    return np.asarray(getval(value))
+
+
+def numeric(value: Any) -> Array:
+    """``value`` as a plain double-precision array, or as the box that it is."""
+    if isbox(value):
+        return value
+    array = np.asarray(value)
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def batched(value: Any, ndim: int) -> Array:
+    """``value``, which has ``ndim`` axes of its own, with a leading batch axis."""
+    value = numeric(value)
+    return anp.reshape(value, (-1, *value.shape[value.ndim - ndim :]))
+
+
+def broadcast(value: Array, batch: int) -> Array:
+    """``value`` with a leading axis of length ``batch``."""
+    return value if len(value) == batch else anp.repeat(value, batch, axis=0)
+
+
+def corrected(value: Array, exact: np.ndarray) -> Array:
+    """The numbers ``exact``, with the derivatives of ``value``, their rounded form."""
+    return value + (exact - plain(value)) if isbox(value) else exact
+
+
+def columns(values: Sequence[Any]) -> Array:
+    """Numbers and batches of numbers, side by side as ``[batch, value]``."""
+    if {float, np.float64}.issuperset(map(type, values)):
+        return np.array(values, float)[None]
+    return _columns(*values)
+
+
+@primitive
+def _columns(*values: Any) -> np.ndarray:
+    arrays = [numeric(value) for value in values]
+    result = np.empty(
+        (max(a.size for a in arrays), len(arrays)), np.result_type(*{a.dtype for a in arrays})
+    )
+    for k, array in enumerate(arrays):
+        result[:, k] = array
+    return result
+
+
+def _columns_vjp(argnums: Sequence[int], _: Any, values: Any, __: Any) -> Callable:
+    def cotangent(bar: np.ndarray, value: Any) -> np.ndarray:
+        bar = bar if np.iscomplexobj(value) else bar.real
+        return bar if np.size(value) > 1 else bar.sum().reshape(np.shape(value))
+
+    return lambda bar: [cotangent(bar[:, k], values[k]) for k in argnums]
+
+
+defvjp_argnums(_columns, _columns_vjp)
+
+
+@primitive
+def placed(values: np.ndarray, indices: np.ndarray, size: int) -> np.ndarray:
+    """``[batch, size]`` zeros, with ``values[:, k]`` at the distinct ``indices[k]``."""
+    result = np.zeros((len(values), size), values.dtype)
+    result[:, indices] = values
+    return result
+
+
+defvjp(placed, lambda _, values, indices, size: lambda bar: bar[:, indices])

@@ -1,0 +1,50 @@
+"""Numba code: rotations, Pfaffians, monomials, shots and elimination, on lanes and threads."""
+
+from pennylane_flo._kernels._elimination import defer_phases, defer_z, eliminate
+from pennylane_flo._kernels._monomials import (
+    Monomials,
+    X,
+    Y,
+    Z,
+    commuting_products,
+    from_pauli_words,
+    pull_wick,
+    wick,
+)
+from pennylane_flo._kernels._pfaffian import pfaffian
+from pennylane_flo._kernels._probabilities import all_probabilities, probability, pull_probabilities
+from pennylane_flo._kernels._rotations import (
+    Schedule,
+    make_schedule,
+    rotate,
+    trigonometry,
+    unrotate,
+)
+from pennylane_flo._kernels._sampling import sample_bits
+from pennylane_flo._kernels._threads import kernel, spread
+
+__all__ = [
+    "Monomials",
+    "Schedule",
+    "X",
+    "Y",
+    "Z",
+    "all_probabilities",
+    "commuting_products",
+    "defer_phases",
+    "defer_z",
+    "eliminate",
+    "from_pauli_words",
+    "kernel",
+    "make_schedule",
+    "pfaffian",
+    "probability",
+    "pull_probabilities",
+    "pull_wick",
+    "rotate",
+    "sample_bits",
+    "spread",
+    "trigonometry",
+    "unrotate",
+    "wick",
+]

@@ -1,0 +1,89 @@
+"""The stages that lower a list of operations to one circuit of steps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.ops import Conditional, MidMeasure
+
+from pennylane_flo._boxes import boxed
+from pennylane_flo._lowering._chain import Chain
+from pennylane_flo._lowering._decompose import expand
+from pennylane_flo._lowering._inputs import input_state, preparing_gate
+from pennylane_flo._lowering._lowered import Lowered, Readout
+from pennylane_flo._lowering._one_qubit import bloch_map, is_noise, split_ends
+from pennylane_flo._lowering._pieces import Gate, NotGaussian, Piece, merged, unitary_pieces
+from pennylane_flo._lowering._refusals import check_arrays, check_finite, refusal
+from pennylane_flo._lowering._sequence import sequenced
+from pennylane_flo.gaussian import Circuit, Measurement
+
+
+def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
+    """Lower the operations, or raise a ``DeviceError`` that names one that has no lowering."""
+    gates = _broken_down(operations, chain)
+    preludes, middle, postludes = split_ends(gates)
+    steps, given, columns = sequenced(middle)
+    inputs, noise, pure = input_state(chain.n, preludes, given, gates)
+    readouts = {p: Readout(bloch_map(own), any(map(is_noise, own))) for p, own in postludes.items()}
+    noise, measured_after_noise = _first_noise(noise, middle)
+
+    if any(boxed(state.values) for state in given):  # It may move off the pure states.
+        steps = [replace(s, complete=True) if isinstance(s, Measurement) else s for s in steps]
+    arrays = [step.values for step in inputs + steps] + [r.matrix for r in readouts.values()]
+    check_arrays(arrays, operations)
+    circuit = Circuit(chain.n, bool(preludes), (*inputs, *steps))
+    pure = pure and noise is None
+    return Lowered(chain, circuit, readouts, columns, noise, measured_after_noise, pure)
+
+
+def lower_unitary(operations: Sequence[Operator], chain: Chain) -> Circuit:
+    """Lower operations that must all be Gaussian unitaries."""
+    pieces: list[Piece] = []
+    for op in operations:
+        try:
+            if isinstance(op, Conditional):
+                raise NotGaussian("it has no Majorana matrix, as it depends on a measurement")
+            pieces += [p for gate in _gates_of(op, op, chain) for p in unitary_pieces(gate)]
+        except NotGaussian as error:
+            raise refusal(op, *error.args) from None
+    steps = merged(pieces)
+    check_arrays([step.values for step in steps], operations)
+    return Circuit(chain.n, False, tuple(steps))
+
+
+def _gates_of(source: Operator, op: Operator, chain: Chain) -> list[Gate]:
+    try:
+        return expand(op, chain)
+    except NotGaussian as error:
+        check_finite([source])
+        raise refusal(source, *error.args) from None
+    except (TypeError, NotImplementedError) as error:
+        if not boxed(*qp.pytrees.flatten(op)[0]):
+            raise
+        raise refusal(
+            source,
+            "the reverse pass cannot follow its own matrix or decomposition (write those with "
+            "qp.math, or apply qp.transforms.decompose first)",
+        ) from error
+
+
+def _broken_down(operations: Sequence[Operator], chain: Chain) -> list[Gate]:
+    gates: list[Gate] = []
+    for op in operations:
+        base = op.base if type(op) is Conditional else op
+        if isinstance(op, qp.StatePrep) and len(op.wires) == 1 and boxed(*op.data):
+            position = chain.positions(op.wires)[0]
+            base = op if any(position in gate.positions for gate in gates) else preparing_gate(op)
+        gates += [Gate(g.op, g.positions, g.pieces, op) for g in _gates_of(op, base, chain)]
+    return gates
+
+
+def _first_noise(noise: Operator | None, gates: Sequence[Gate]) -> tuple[Operator | None, bool]:
+    """The input's ``noise`` or else the first channel, and whether a measurement follows it."""
+    for gate in gates:
+        if noise is None:
+            noise = gate.source if is_noise(gate) else None
+        elif isinstance(gate.op, MidMeasure):
+            return noise, True
+    return noise, False

@@ -1,0 +1,60 @@
+"""The line of wires that the Jordan-Wigner strings run along."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral
+
+import numpy as np
+from pennylane.exceptions import DeviceError, WireError
+from pennylane.wires import Wires
+
+from pennylane_flo._checks import MAX_WIRES
+
+
+class Chain:
+    """Wire labels in Jordan-Wigner order; a wire's position is its index there."""
+
+    def __init__(self, wires: Iterable[Hashable]) -> None:
+        self.labels = tuple(wires)
+        self.n = len(self.labels)
+        if self.n > MAX_WIRES:
+            raise DeviceError(
+                f"wires: at most {MAX_WIRES} are supported, the memory limit; got {self.n}."
+            )
+        self._positions = {label: position for position, label in enumerate(self.labels)}
+
+    @classmethod
+    def of(cls, given: Iterable[Hashable] | None, used: Iterable[Hashable]) -> "Chain":
+        """The ``given`` order; else the ``used`` wires, sorted if they are all integers."""
+        if given is not None:
+            return cls(Wires(given))
+        labels: list = list(used)
+        return cls(sorted(labels) if all(isinstance(w, Integral) for w in labels) else labels)
+
+    def positions(self, wires: Iterable[Hashable]) -> tuple[int, ...]:
+        """The position of each label."""
+        try:
+            return tuple(map(self._positions.__getitem__, wires))
+        except KeyError as error:
+            raise WireError(
+                f"The circuit uses wire {error.args[0]!r}, which is not among the wires "
+                f"{abbreviated(self.labels)}."
+            ) from None
+
+
+def is_block(positions: Sequence[int]) -> bool:
+    """Whether the positions run along the chain without a gap, in either direction."""
+    run = list(range(min(positions), max(positions) + 1))
+    return list(positions) in (run, run[::-1])
+
+
+def modes_of(positions: Sequence[int] | np.ndarray) -> np.ndarray:
+    """The two Majorana modes of each position."""
+    return (2 * np.array(positions, np.int64)[:, None] + [0, 1]).ravel()
+
+
+def abbreviated(wires: Iterable[Hashable]) -> str:
+    """Wire labels for an error message."""
+    labels = [repr(w.item() if isinstance(w, np.generic) else w) for w in wires]
+    if len(labels) > 8:
+        labels[3:-1] = ["..."]
+    return f"[{', '.join(labels)}]"

@@ -1,0 +1,94 @@
+"""Rules that read a small operation's matrices: it is Gaussian at these values, or it is not."""
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from itertools import product
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.pytrees import flatten
+
+from pennylane_flo._boxes import PAULIS, boxed, plain
+from pennylane_flo._lowering._chain import Chain, modes_of
+from pennylane_flo._lowering._pauli_rules import pauli_channel
+from pennylane_flo._lowering._pauli_words import word
+from pennylane_flo._lowering._pieces import NotGaussian, Piece
+from pennylane_flo._pennylane import hides_exponential, matrix_of
+from pennylane_flo.gaussian import Block
+
+MAX_MATRIX_WIRES = 6
+
+_EXACT = 1e-12
+_ROUNDED = 1e-6
+_ALWAYS_UNITARY = (qp.RX, qp.RY, qp.PauliRot)
+
+
+def by_matrix(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    """Any gate whose matrix maps Majoranas to Majoranas.
+
+    One idle wire stands for each gap between its wires, through which the Z strings pass.
+    """
+    if len(positions) > MAX_MATRIX_WIRES or not op.has_matrix:
+        raise NotGaussian
+    if hides_exponential(op):
+        raise NotGaussian("it holds a trainable exponential; apply that as a gate of its own")
+    if boxed(*flatten(op)[0]):
+        if len(positions) == 1 and not isinstance(op, _ALWAYS_UNITARY):
+            _rounding(plain(matrix_of(op, op.wires)))
+        raise NotGaussian
+    start, stop = min(positions), max(positions) + 1
+    used = np.isin(np.arange(start, stop), positions)
+    kept = used | np.roll(used, 1)
+    if kept.sum() > MAX_MATRIX_WIRES + 2:
+        raise NotGaussian
+    labels = [chain.labels[start + k] for k in kept.nonzero()[0]]
+    small = _majorana_matrices(matrix_of(op, labels))
+
+    stand_ins, own = modes_of(kept.cumsum() - 1), modes_of(kept.nonzero()[0])
+    matrices = np.zeros((len(small), len(stand_ins), len(stand_ins)))
+    diagonal = np.arange(len(stand_ins))
+    matrices[:, diagonal, diagonal] = small[:, stand_ins, stand_ins]
+    matrices[:, own[:, None], own] = small
+    return [Block(matrices, 2 * start, np.linalg.det(small) < 0)]
+
+
+@lru_cache
+def _majoranas(n: int) -> np.ndarray:
+    strings = [[3] * q + [letter] + [0] * (n - q - 1) for q in range(n) for letter in (1, 2)]
+    return np.stack([reduce(np.kron, PAULIS[string]) for string in strings])
+
+
+def _rounding(matrices: np.ndarray) -> float:
+    """How far the matrices are from unitary, if rounding explains that."""
+    excess = matrices.conj().swapaxes(1, 2) @ matrices - np.eye(matrices.shape[1])
+    if not (rounding := np.abs(excess).max()) < _ROUNDED:
+        raise NotGaussian("it is not unitary")
+    return rounding
+
+
+def _majorana_matrices(unitaries: np.ndarray) -> np.ndarray:
+    """A matrix that was rounded may miss being Gaussian by as much as it misses being unitary."""
+    size, rounding = unitaries.shape[1], _rounding(unitaries)
+    adjoints = unitaries.conj().swapaxes(1, 2)
+    majoranas = _majoranas(size.bit_length() - 1)
+    flat = majoranas.reshape(len(majoranas), -1)
+    images = (adjoints[:, None] @ majoranas @ unitaries[:, None]).reshape(-1, *flat.shape)
+    matrices = (images @ flat.conj().T).real / size
+    if np.abs(images - matrices @ flat).max() > max(_EXACT, 10 * rounding):
+        raise NotGaussian
+    return 1.5 * matrices - 0.5 * matrices @ matrices.swapaxes(1, 2) @ matrices
+
+
+def by_kraus_matrices(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    """A ``QubitChannel`` that is a Pauli channel."""
+    if boxed(*op.data) or len(positions) > MAX_MATRIX_WIRES // 2:
+        raise NotGaussian
+    errors = list(product("IXYZ", repeat=len(positions)))
+    basis = np.stack([reduce(np.kron, PAULIS[list(map("IXYZ".index, e))]) for e in errors])
+    amplitudes = np.einsum("pij,kji->kp", basis, np.array(op.data, complex)) / basis.shape[1]
+    process = amplitudes.conj().T @ amplitudes
+    chances = process.diagonal().real
+    if np.abs(process - np.diag(chances)).max() > _EXACT:
+        raise NotGaussian("it is not a Pauli channel")
+    return pauli_channel([word(positions, e) for e in errors[1:]], chances[None, 1:], chain)

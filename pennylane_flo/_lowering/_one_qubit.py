@@ -1,0 +1,86 @@
+"""One-qubit gates that are not Gaussian: they belong to the input state or to the read-out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import autograd.numpy as anp
+import numpy as np
+from pennylane.ops import Conditional, MidMeasure
+
+from pennylane_flo._boxes import PAULIS, Array
+from pennylane_flo._lowering._pieces import Gate
+from pennylane_flo._lowering._refusals import refusal
+from pennylane_flo._lowering._sequence import NOT_FIRST
+from pennylane_flo._pennylane import matrix_of
+from pennylane_flo.gaussian import Channel, GivenState
+
+_IN_THE_MIDDLE = (
+    "it is not Gaussian, and a one-qubit gate that is not may only come before the first or after "
+    "the last entangling gate, measurement or condition on its wire"
+)
+
+
+def is_noise(gate: Gate) -> bool:
+    """Whether the gate is a channel."""
+    return bool(gate.pieces and isinstance(gate.pieces[0], Channel))
+
+
+def bloch_map(gates: Sequence[Gate]) -> Array:
+    """The ``[batch, 3, 3]`` matrices by which gates on one wire act on its Bloch vector."""
+    total = np.eye(3)[None]
+    for gate in gates:
+        if gate.pieces and isinstance(channel := gate.pieces[0], Channel):
+            modes = channel.signs[:, : 2 * gate.positions[0] + 2]
+            x, y = modes[:, -2], modes[:, -1]
+            step = anp.dot(channel.values, np.stack([x, y, x * y], axis=1))[:, None] * np.eye(3)
+        else:
+            unitary = matrix_of(gate.op, gate.op.wires)[:, None] + 0j
+            images = anp.matmul(
+                anp.matmul(unitary, PAULIS[1:]), anp.conj(anp.swapaxes(unitary, 2, 3))
+            )
+            step = anp.real(anp.einsum("ikl,bjlk->bij", PAULIS[1:], images)) / 2
+        total = anp.matmul(step, total)
+    return total
+
+
+def split_ends(
+    gates: Sequence[Gate],
+) -> tuple[dict[int, list[Gate]], Sequence[Gate], dict[int, list[Gate]]]:
+    """The gates that prepare each wire, those in the middle, and those that read each wire out.
+
+    Only the gates that are not Gaussian move, and with them those between them and the wire's end.
+    """
+    if not (local := {gate.positions[0] for gate in gates if gate.pieces is None}):
+        return {}, gates, {}
+    histories = defaultdict(list)
+    for k, gate in enumerate(gates):
+        for position in local.intersection(gate.positions):
+            histories[position].append(k)
+
+    preludes, postludes, moved = {}, {}, set()
+    for position, history in histories.items():
+        pinned = [k for k in history if pins(gates[k])] or [len(gates)]
+        movers = [k for k in history if gates[k].pieces is None]
+        for source in (gates[k].source for k in movers if pinned[0] <= k <= pinned[-1]):
+            raise refusal(source, _IN_THE_MIDDLE if len(source.wires) == 1 else "")
+        if early := [k for k in movers if k < pinned[0]]:
+            moved.update(own := [k for k in history if k <= early[-1]])
+            preludes[position] = [gates[k] for k in own]
+        if late := [k for k in movers if k > pinned[-1]]:
+            moved.update(own := [k for k in history if k >= late[0]])
+            postludes[position] = [gates[k] for k in own]
+    for gate in gates:
+        if _is_given(gate) and any(p in preludes for p in gate.positions):
+            raise refusal(gate.source, NOT_FIRST)
+    return preludes, [gate for k, gate in enumerate(gates) if k not in moved], postludes
+
+
+def pins(gate: Gate) -> bool:
+    """Whether one-qubit gates cannot be moved past the gate, to an end of their wire."""
+    if len(gate.positions) > 1 or type(gate.source) is Conditional:
+        return True
+    return isinstance(gate.op, MidMeasure) or _is_given(gate)
+
+
+def _is_given(gate: Gate) -> bool:
+    return bool(gate.pieces and isinstance(gate.pieces[0], GivenState))

@@ -1,0 +1,141 @@
+"""Rules for Pauli gates, their exponentials and their channels."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from pennylane.operation import Operator
+from pennylane.ops import Exp
+
+from pennylane_flo._boxes import Array, batched, boxed, columns, plain
+from pennylane_flo._lowering._chain import Chain
+from pennylane_flo._lowering._pauli_words import (
+    NEGLIGIBLE,
+    Word,
+    coefficients_of,
+    imaginary,
+    is_quadratic,
+    monomials_of,
+    quadratic_form,
+    word,
+    words_of,
+)
+from pennylane_flo._lowering._pieces import EVEN, Givens, NotGaussian, PauliGate, Piece, flip_signs
+from pennylane_flo.gaussian import Channel, Evolution
+
+_LARGEST_ANGLE = 1e7
+
+Rule = Callable[[Any, tuple[int, ...], Chain], Sequence[Piece]]
+"""Lowers an operation at the given positions of a chain, or raises ``NotGaussian``."""
+
+
+def pauli(letter: str) -> Rule:
+    """The rule of a Pauli gate."""
+    return lambda op, positions, chain: [PauliGate(word(positions, letter))]
+
+
+def rotation(generator: Mapping[str, float], angle: float | None = None) -> Rule:
+    """The rule of ``exp(-i angle/2 sum(weight * word))``, for words that commute.
+
+    The angle is the operation's parameter unless it is given here.
+    """
+    terms = tuple(generator.items())
+
+    def rule(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+        return (Givens(op.data[0] if angle is None else angle, _planes(terms, positions)),)
+
+    return rule
+
+
+@lru_cache(maxsize=2**14)
+def _planes(
+    terms: tuple[tuple[str, float], ...], positions: tuple[int, ...]
+) -> tuple[tuple[int, int, float], ...]:
+    n = max(positions) + 1
+    monomials, signs = monomials_of([word(positions, letters) for letters, _ in terms], n)
+    if not is_quadratic(monomials, n).all():
+        apart = max(positions) - min(positions) >= len(positions)
+        raise NotGaussian("its wires are not neighbours in the wire order" if apart else "")
+    scales = signs * [weight for _, weight in terms]
+    modes = monomials.modes.tolist()
+    return tuple(zip(modes[::2], modes[1::2], scales.tolist(), strict=True))
+
+
+def pauli_rotation(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    """``PauliRot`` and ``MultiRZ``: a quadratic word at any angle, any word at a multiple of pi."""
+    letters = op.hyperparameters.get("pauli_word", "Z" * len(positions))
+    [angle], generator = op.data, word(positions, letters)
+    if not generator:
+        return []
+    if not boxed(angle) and np.ndim(angle) == 0 and abs(np.sin(angle)) < NEGLIGIBLE:
+        return [PauliGate(generator)] if np.cos(angle) < 0 else []
+    return [Givens(angle, _planes(((letters, 1.0),), positions))]
+
+
+def fermionic_excitation(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    """``FermionicSingleExcitation``."""
+    string = "Z" * (len(positions) - 2)
+    return rotation({f"Y{string}X": -0.5, f"X{string}Y": 0.5})(op, positions, chain)
+
+
+def exponential(op: Exp, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    """``exp`` and ``evolve`` of a quadratic Hamiltonian."""
+    if (sentence := op.base.pauli_rep) is None:
+        raise NotGaussian("its generator is not a sum of Pauli words")
+    exponent = batched(op.coeff, 0)[:, None] * coefficients_of(sentence)
+    energies = 1j * exponent
+    if imaginary(energies).any() or (boxed(exponent) and not np.iscomplexobj(plain(exponent))):
+        raise NotGaussian("it is not unitary")
+
+    monomials, signs = monomials_of(words_of(sentence, chain), chain.n)
+    quadratic, sizes = is_quadratic(monomials, chain.n), np.abs(plain(energies)).max(axis=0)
+    for k in (~quadratic & (monomials.degrees > 0)).nonzero()[0]:
+        term, coefficient = list(sentence.items())[k]
+        vanishes = sizes[k] <= NEGLIGIBLE * sizes.max() and sizes.max() > 0 or coefficient == 0
+        if boxed(coefficient) or not np.all(vanishes):
+            raise NotGaussian(f"its term {term} is not quadratic in the fermions")
+    if not quadratic.any():
+        return []
+
+    pairs = monomials.select(quadratic).modes.reshape(-1, 2)
+    angles = 2 * anp.real(energies)[:, quadratic] * signs[quadratic]
+    if len(pairs) == 1:
+        a, b = pairs[0].tolist()
+        return [Givens(angles[:, 0], ((a, b, 1.0),))]
+    if np.abs(plain(angles)).max() > _LARGEST_ANGLE:
+        raise NotGaussian(
+            f"its time and coefficients give an angle over {_LARGEST_ANGLE:g}, where rounding "
+            "spoils the exponential"
+        )
+    start = int(pairs.min())
+    generators = quadratic_form(pairs - start, -angles, int(pairs.max()) - start + 1)
+    return [Evolution(generators, start, EVEN)]
+
+
+def channel(chances: Callable[[Array], Mapping[str, Array]]) -> Rule:
+    """The rule of a Pauli channel whose parameter gives the ``chances`` of its errors."""
+
+    def rule(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+        errors = chances(batched(op.data[0], 0))
+        return pauli_channel(
+            [word(positions, e) for e in errors], columns([*errors.values()]), chain
+        )
+
+    return rule
+
+
+def pauli_error(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    """``PauliError``."""
+    return channel(lambda p: {op.hyperparameters["operators"]: p})(op, positions, chain)
+
+
+def pauli_channel(errors: Sequence[Word], chances: Array, chain: Chain) -> Sequence[Piece]:
+    """The channel that applies each error with its probability in ``chances[batch, error]``."""
+    if not boxed(chances) and not chances.any():
+        return []
+    values = anp.concatenate([1 - anp.sum(chances, axis=1, keepdims=True), chances], axis=1)
+    if not (plain(values) > -NEGLIGIBLE).all():
+        raise NotGaussian("its probability is not in [0, 1]")
+    return [Channel(values, np.stack([flip_signs(e, 0, chain.n) for e in [(), *errors]]))]

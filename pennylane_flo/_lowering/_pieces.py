@@ -1,0 +1,116 @@
+"""What a lowering rule returns, and how neighbouring pieces merge into steps."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+from pennylane.operation import Operator
+
+from pennylane_flo._boxes import Array, columns, plain
+from pennylane_flo._checks import checked_array
+from pennylane_flo._kernels import X, Y, Z, make_schedule
+from pennylane_flo._lowering._pauli_words import Word
+from pennylane_flo.gaussian import Permutation, Rotations, Step, Unitary
+
+EVEN = np.zeros(1, bool)
+
+
+class NotGaussian(Exception):
+    """A gate has no lowering. The message, if there is one, says why."""
+
+
+class Givens(NamedTuple):
+    """Commuting Givens rotations: ``(a, b, scale)`` turns modes a and b by ``scale * angle``."""
+
+    angle: Array
+    planes: tuple[tuple[int, int, float], ...]
+
+    def inverse(self) -> "Givens":
+        """The adjoint."""
+        return Givens(self.angle, tuple((a, b, -scale) for a, b, scale in self.planes))
+
+
+class PauliGate(NamedTuple):
+    """A Pauli word, as a gate."""
+
+    word: Word
+
+    def inverse(self) -> "PauliGate":
+        """The adjoint."""
+        return self
+
+
+Piece = Givens | PauliGate | Step
+
+
+class Gate(NamedTuple):
+    """An operation that has been broken down as far as it needs to be.
+
+    Attributes:
+        op: The operation.
+        positions: Where its wires are.
+        pieces: Its lowering, or ``None`` for a one-qubit gate that is not Gaussian.
+        source: The user's own operation that it is part of.
+    """
+
+    op: Operator
+    positions: tuple[int, ...]
+    pieces: Sequence[Piece] | None
+    source: Any = None
+
+
+def unitary_pieces(gate: Gate) -> list[Givens | PauliGate | Unitary]:
+    """The gate's pieces, if it is a Gaussian unitary."""
+    pieces = [p for p in gate.pieces or () if isinstance(p, Givens | PauliGate | Unitary)]
+    if gate.pieces is None or len(pieces) < len(gate.pieces):
+        raise NotGaussian("it is not a Gaussian unitary")
+    return pieces
+
+
+def flip_signs(letters: Iterable[tuple[int, int]], start: int, stop: int) -> np.ndarray:
+    """The sign that a product of Paulis gives each mode of positions ``start`` to ``stop``."""
+    own, crossing = np.ones((stop - start, 2), np.int8), np.ones(stop - start + 1, np.int8)
+    for position, letter in letters:
+        own[position - start] *= {X: (1, -1), Y: (-1, 1), Z: (-1, -1)}[letter]
+        crossing[position - start + 1] *= 1 if letter == Z else -1
+    return (own * crossing[:-1, None].cumprod(axis=0, dtype=np.int8)).ravel()
+
+
+def merged(
+    pieces: Iterable[Piece], condition: Callable[[np.ndarray], np.ndarray] | None = None
+) -> list[Step]:
+    """Steps, with each run of rotations or of Pauli gates made into one."""
+    steps: list[Step] = []
+    for kind, group in groupby(pieces, type):
+        run: list = list(group)
+        steps += (
+            [_rotations(run)]
+            if kind is Givens
+            else [_reflection(run)]
+            if kind is PauliGate
+            else run
+        )
+    return steps if condition is None else [replace(s, condition=condition) for s in steps]
+
+
+def _rotations(turns: Sequence[Givens]) -> Rotations:
+    givens = np.array([x for turn in turns for triple in turn.planes for x in triple], float)
+    pairs, scale = givens.reshape(-1, 3)[:, :2], givens[2::3]
+    source = np.arange(len(turns)).repeat([len(turn.planes) for turn in turns])
+    start = int(pairs.min())
+    angles = columns([turn.angle for turn in turns])
+    if angles.dtype.kind == "c":  # As the coefficients of a fermionic Hamiltonian are typed.
+        checked_array(plain(angles), "A rotation angle")
+        angles = anp.real(angles)
+    return Rotations(angles, start, make_schedule(pairs - start, source, scale))
+
+
+def _reflection(flips: Sequence[PauliGate]) -> Permutation:
+    letters = [pair for flip in flips for pair in flip.word]
+    start, stop = min(letters)[0], max(letters)[0] + 1
+    signs = flip_signs(letters, start, stop)
+    odd = np.array([sum(letter != Z for _, letter in letters) % 2 == 1])
+    return Permutation(signs[None] * np.arange(1, len(signs) + 1), 2 * start, odd)

@@ -1,0 +1,93 @@
+"""The table of lowering rules: one for each kind of PennyLane operation."""
+
+from collections.abc import Sequence
+from math import pi
+from typing import NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+import pennylane as qp
+from pennylane.ops import Evolution, Exp, MidMeasure
+
+from pennylane_flo._lowering import _pauli_rules, _template_rules
+from pennylane_flo._lowering._chain import Chain, abbreviated
+from pennylane_flo._lowering._matrix_rules import by_kraus_matrices, by_matrix
+from pennylane_flo._lowering._pauli_rules import Rule, channel, pauli, rotation
+from pennylane_flo._lowering._pieces import Piece
+from pennylane_flo.gaussian import Measurement
+from pennylane_flo.templates import (
+    CliffordFLO,
+    GaussianState,
+    GaussianUnitary,
+    HaarActiveFLO,
+    HaarPassiveFLO,
+)
+
+
+class Entry(NamedTuple):
+    """A rule, and where it holds, in the words of the manual's table of gates."""
+
+    rule: Rule
+    where: str
+
+
+def _nothing(op: qp.operation.Operator, positions: tuple[int, ...], chain: Chain) -> list[Piece]:
+    return []
+
+
+def _measure(op: MidMeasure, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    name = f"qp.measure on wire {abbreviated(op.wires)}"
+    return [Measurement(np.zeros((1, 0)), positions[0], op.postselect, name)]
+
+
+_ANY = "any wires"
+_PAIR = "neighbouring wires, in either order"
+_BLOCK = "a contiguous block, in either order"
+_WORD = "a word `{X,Y}Z…Z{X,Y}` or `Z` along the chain; any word at a multiple of π"
+_QUADRATIC = "a quadratic Hamiltonian, in one step"
+_NOISE = "any wires, as noise"
+_HOPPING = {"XX": -0.5, "YY": -0.5}
+
+RULES: dict[type, Entry] = {
+    HaarActiveFLO: Entry(_template_rules.haar_active, _BLOCK),
+    HaarPassiveFLO: Entry(_template_rules.haar_passive, _BLOCK),
+    CliffordFLO: Entry(_template_rules.clifford, _BLOCK),
+    GaussianUnitary: Entry(_template_rules.gaussian_unitary, _BLOCK),
+    qp.BasisRotation: Entry(_template_rules.basis_rotation, _BLOCK),
+    GaussianState: Entry(
+        _template_rules.gaussian_state, "a contiguous block that no gate has touched"
+    ),
+    qp.X: Entry(pauli("X"), _ANY),
+    qp.Y: Entry(pauli("Y"), _ANY),
+    qp.Z: Entry(pauli("Z"), _ANY),
+    qp.RZ: Entry(rotation({"Z": 1.0}), _ANY),
+    qp.PhaseShift: Entry(rotation({"Z": 1.0}), _ANY),
+    qp.U1: Entry(rotation({"Z": 1.0}), _ANY),
+    qp.S: Entry(rotation({"Z": 1.0}, pi / 2), _ANY),
+    qp.T: Entry(rotation({"Z": 1.0}, pi / 4), _ANY),
+    qp.Identity: Entry(_nothing, _ANY),
+    qp.GlobalPhase: Entry(_nothing, _ANY),
+    qp.Barrier: Entry(_nothing, _ANY),
+    qp.WireCut: Entry(_nothing, _ANY),
+    qp.Snapshot: Entry(_nothing, _ANY),
+    qp.IsingXX: Entry(rotation({"XX": 1.0}), _PAIR),
+    qp.IsingYY: Entry(rotation({"YY": 1.0}), _PAIR),
+    qp.IsingXY: Entry(rotation(_HOPPING), _PAIR),
+    qp.ISWAP: Entry(rotation(_HOPPING, pi), _PAIR),
+    qp.SISWAP: Entry(rotation(_HOPPING, pi / 2), _PAIR),
+    qp.SingleExcitation: Entry(rotation({"XY": -0.5, "YX": 0.5}), _PAIR),
+    qp.FermionicSWAP: Entry(rotation(dict.fromkeys(["ZI", "IZ", "XX", "YY"], 0.5)), _PAIR),
+    qp.FermionicSingleExcitation: Entry(_pauli_rules.fermionic_excitation, _BLOCK),
+    qp.PauliRot: Entry(_pauli_rules.pauli_rotation, _WORD),
+    qp.MultiRZ: Entry(_pauli_rules.pauli_rotation, _WORD),
+    Evolution: Entry(_pauli_rules.exponential, _QUADRATIC),
+    Exp: Entry(_pauli_rules.exponential, _QUADRATIC),
+    qp.QubitUnitary: Entry(by_matrix, "a matchgate or another Gaussian matrix, on up to 6 wires"),
+    qp.BitFlip: Entry(channel(lambda p: {"X": p}), _NOISE),
+    qp.PhaseFlip: Entry(channel(lambda p: {"Z": p}), _NOISE),
+    qp.DepolarizingChannel: Entry(channel(lambda p: dict.fromkeys("XYZ", p / 3)), _NOISE),
+    qp.PhaseDamping: Entry(channel(lambda p: {"Z": (1 - anp.sqrt(1 - p)) / 2}), _NOISE),
+    qp.PauliError: Entry(_pauli_rules.pauli_error, _NOISE),
+    qp.QubitChannel: Entry(by_kraus_matrices, "a Pauli channel on up to 3 wires, as noise"),
+    MidMeasure: Entry(_measure, "any wire, with reset and postselection"),
+}

@@ -1,0 +1,78 @@
+"""Entropy and purity of a set of qubits."""
+
+from collections.abc import Sequence
+
+import autograd.numpy as anp
+import numpy as np
+import scipy.special
+from autograd.extend import defvjp, primitive
+
+from pennylane_flo._boxes import Array
+from pennylane_flo._lowering import Lowered, modes_of
+from pennylane_flo._measuring._formulas import Formula
+from pennylane_flo._measuring._word_values import MAX_DENSE_WIRES, density_matrix
+from pennylane_flo.gaussian import Inexact, Query, entropy, entropy_gradient
+
+_gaussian_entropy = primitive(entropy)
+defvjp(_gaussian_entropy, lambda _, x: lambda bar: bar[:, None, None] * entropy_gradient(x))
+
+
+@primitive
+def _dense_entropy(states: np.ndarray) -> np.ndarray:
+    return scipy.special.entr(np.linalg.eigvalsh(states).clip(0)).sum(axis=1)
+
+
+def _dense_entropy_gradient(states: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(states)
+    slopes = -1 - np.log(values.clip(np.finfo(float).eps))
+    return (vectors.conj() * slopes[:, None]) @ vectors.swapaxes(1, 2)
+
+
+defvjp(_dense_entropy, lambda _, x: lambda bar: bar[:, None, None] * _dense_entropy_gradient(x))
+
+
+def vn_entropy(positions: Sequence[int], lowered: Lowered) -> Formula:
+    """The von Neumann entropy in nats."""
+    if (block := _gaussian_block(positions, lowered)) is not None:
+        return block.then(_gaussian_entropy)
+    return density_matrix(positions, lowered).then(_dense_entropy)
+
+
+def purity(positions: Sequence[int], lowered: Lowered) -> Formula:
+    """The trace of the squared density matrix."""
+    if (block := _gaussian_block(positions, lowered)) is not None:
+        return block.then(_gaussian_purity)
+    states = density_matrix(positions, lowered)
+    return states.then(lambda rho: anp.sum(anp.real(rho * anp.conj(rho)), axis=(1, 2)))
+
+
+def _gaussian_purity(covariances: Array) -> Array:
+    size = covariances.shape[1]
+    return anp.exp(anp.linalg.slogdet(np.eye(size) + covariances)[1] - size // 2 * np.log(2))
+
+
+def _gaussian_block(positions: Sequence[int], lowered: Lowered) -> Formula | None:
+    """A covariance matrix with the qubits' spectrum, or ``None`` if few enough to do without.
+
+    Qubits are fermions only where no Z string of theirs leaves the set: in a contiguous block,
+    which must begin at the first wire if odd words have values. The two parts of a pure state
+    share a spectrum.
+    """
+    n, bordered = lowered.chain.n, lowered.circuit.bordered
+    gaussian = lowered.noise is None and all(m.postselect is not None for m in lowered.columns)
+    if gaussian and not any(lowered.readouts[p].noisy for p in positions if p in lowered.readouts):
+        parts = [sorted(positions)]
+        if lowered.pure:
+            parts.append(sorted(set(range(n)).difference(positions)))
+        for part in sorted(parts, key=len):
+            if not part or part[-1] - (0 if bordered else part[0]) + 1 == len(part):
+                modes = np.append(modes_of(part), np.arange(2 * n, lowered.circuit.size))
+                return Formula([Query(modes)])
+    if len(positions) > MAX_DENSE_WIRES:
+        raise Inexact(
+            f"on more than {MAX_DENSE_WIRES} wires, the qubits' value follows from the covariance "
+            "matrix only for a contiguous block of a Gaussian state (one that starts at the first "
+            "wire, after a product input). Use such a block, or take the fermions' value from "
+            "flo.covariance."
+        )
+    return None

@@ -1,0 +1,121 @@
+"""Expectation values of Pauli words and of small operators, as queries to the engine."""
+
+from collections.abc import Sequence
+from math import prod
+
+import autograd.numpy as anp
+import numpy as np
+
+from pennylane_flo._boxes import PAULIS, Array, boxed, broadcast, placed, plain
+from pennylane_flo._checks import MAX_ENTRIES
+from pennylane_flo._kernels import Monomials, from_pauli_words
+from pennylane_flo._lowering import NEGLIGIBLE, Lowered, Word, describe, monomials_of
+from pennylane_flo._measuring._formulas import Formula, together
+from pennylane_flo.gaussian import Inexact, Moments
+
+MAX_DENSE_WIRES = 9
+MAX_LOCAL_WORDS = 4**MAX_DENSE_WIRES
+"""The most Pauli words behind one small operator, or one word after a change of basis."""
+
+
+def require_gaussian(lowered: Lowered) -> None:
+    """Refuse what needs Wick's theorem where noise has broken it."""
+    if lowered.noise is not None:
+        raise Inexact(
+            f"after {describe(lowered.noise)} the state is not Gaussian, and only observables that "
+            "are quadratic in the fermions are exact. Set shots with qp.set_shots, or use "
+            "default.mixed."
+        )
+
+
+def moments(monomials: Monomials, signs: np.ndarray, lowered: Lowered) -> Formula:
+    """The values of signed monomials before the read-out, as ``[batch, monomial]``."""
+    count, kept = len(signs), None
+    if not lowered.circuit.bordered and (odd := monomials.odd(lowered.chain.n)).any():
+        monomials, signs, kept = monomials.select(~odd), signs[~odd], (~odd).nonzero()[0]
+    if monomials.degrees.max(initial=0) > 2:
+        require_gaussian(lowered)
+    formula = Formula([Moments(monomials.modes, monomials.offsets)], lambda a: a[0] * signs)
+    return formula if kept is None else formula.then(lambda values: placed(values, kept, count))
+
+
+def word_values(words: Sequence[Word], lowered: Lowered) -> Formula:
+    """The values of Pauli words, as ``[batch, word]``."""
+    turned = [k for k, w in enumerate(words if lowered.readouts else ()) if is_turned(w, lowered)]
+    if not turned:
+        return moments(*monomials_of(words, lowered.chain.n), lowered)
+    straight = sorted(set(range(len(words))).difference(turned))
+    parts = [word_values([words[k] for k in straight], lowered)]
+    for k in turned:
+        positions, letters = zip(*words[k], strict=True)
+        parts.append(local_values(positions, np.eye(4)[list(letters), None], lowered))
+    order = np.argsort(straight + turned)
+
+    def join(values: Sequence[Array]) -> Array:
+        batch = max(map(len, values))
+        return anp.concatenate([broadcast(value, batch) for value in values], axis=1)[:, order]
+
+    return together(parts).then(join)
+
+
+def is_turned(word: Word, lowered: Lowered) -> bool:
+    """Whether a read-out gate acts on the word."""
+    return any(position in lowered.readouts for position, _ in word)
+
+
+def local_values(positions: Sequence[int], operators: np.ndarray, lowered: Lowered) -> Formula:
+    """The values of all products of one-wire operators, with the first wire's index slowest.
+
+    Operator ``i`` of wire ``k`` has the coefficients ``operators[k, i]`` on I, X, Y and Z.
+    """
+    maps, alphabets = [], []
+    for position, own in zip(positions, operators, strict=True):
+        own = own[None]
+        if (readout := lowered.readouts.get(position)) is not None:
+            turned = anp.matmul(own[:, :, 1:], readout.matrix)
+            own = anp.concatenate([broadcast(own[:, :, :1], len(turned)), turned], axis=2)
+        sizes = np.abs(plain(own)).max(axis=(0, 1))
+        needed = sizes >= NEGLIGIBLE * sizes.max()
+        needed[1:] |= boxed(own)
+        alphabets.append(needed.nonzero()[0])
+        maps.append(own[:, :, alphabets[-1]])
+
+    count = prod(map(len, alphabets))
+    if count > MAX_LOCAL_WORDS or count * 2 * (max(positions) + 1) > MAX_ENTRIES:
+        raise Inexact(
+            f"it needs more than {min(count - 1, MAX_LOCAL_WORDS):,} Pauli words on these wires. "
+            "Measure fewer wires, or set shots with qp.set_shots."
+        )
+    letters, index = np.empty((count, len(positions)), np.int64), np.arange(count)
+    for k in reversed(range(len(positions))):
+        index, digit = np.divmod(index, len(alphabets[k]))
+        letters[:, k] = alphabets[k][digit]
+    letters = letters[:, np.argsort(positions)]
+    offsets, sites = np.append(0, (letters > 0).sum(axis=1).cumsum()), letters.nonzero()
+    words = from_pauli_words(offsets, np.sort(positions)[sites[1]], letters[sites], lowered.chain.n)
+
+    def contract(values: Array) -> Array:
+        for own in maps:  # Each pass turns the slowest index into the fastest.
+            values = anp.matmul(own, anp.reshape(values, (len(values), own.shape[2], -1)))
+            values = anp.reshape(anp.swapaxes(values, 1, 2), (len(values), -1))
+        return values
+
+    return moments(*words, lowered).then(contract)
+
+
+def density_matrix(positions: Sequence[int], lowered: Lowered) -> Formula:
+    """The qubits' reduced density matrix, as ``[batch, 2^k, 2^k]``."""
+    k = len(positions)
+    if k > MAX_DENSE_WIRES:
+        raise Inexact(
+            f"it needs the density matrix of {k} wires, where the limit is {MAX_DENSE_WIRES}. Use "
+            "fewer wires, a sum of Pauli words, or flo.covariance."
+        )
+    entries = np.broadcast_to(PAULIS.reshape(4, 4).T / 2, (k, 4, 4))
+    axes = (0, *range(1, 2 * k, 2), *range(2, 2 * k + 1, 2))
+
+    def arrange(values: Array) -> Array:
+        tensor = anp.reshape(values, (-1, *[2] * (2 * k)))
+        return anp.reshape(anp.transpose(tensor, axes), (-1, 2**k, 2**k))
+
+    return local_values(positions, entries, lowered).then(arrange)

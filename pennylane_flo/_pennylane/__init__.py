@@ -1,0 +1,42 @@
+"""Every work-around for PennyLane 0.45, and every use of another library's private names.
+
+Check this package first when a new PennyLane comes out.
+"""
+
+from pennylane_flo._pennylane._device_seeds import device_layers, has_fixed_seed, reseeded
+from pennylane_flo._pennylane._gate_matrices import hides_exponential, matrix_of
+from pennylane_flo._pennylane._operators import DECOMPOSED_BY_VALUE, is_mistyped, parameters
+from pennylane_flo._pennylane._pickling import pickled
+from pennylane_flo._pennylane._private_names import measurement_name, one_level, sample_dtype
+from pennylane_flo._pennylane._queuing import unrecorded
+from pennylane_flo._pennylane._tensors import (
+    concrete,
+    is_differentiated,
+    is_tensor,
+    is_trainable,
+    per_gate,
+)
+from pennylane_flo._pennylane._wire_order import in_order, reported_order
+
+__all__ = [
+    "DECOMPOSED_BY_VALUE",
+    "concrete",
+    "device_layers",
+    "has_fixed_seed",
+    "hides_exponential",
+    "in_order",
+    "is_differentiated",
+    "is_mistyped",
+    "is_tensor",
+    "is_trainable",
+    "matrix_of",
+    "measurement_name",
+    "one_level",
+    "parameters",
+    "per_gate",
+    "pickled",
+    "reported_order",
+    "reseeded",
+    "sample_dtype",
+    "unrecorded",
+]

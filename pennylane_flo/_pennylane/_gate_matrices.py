@@ -1,0 +1,44 @@
+"""The matrices of small operators.
+
+PennyLane's matrix of an exponential fails under autograd, or is wrong, so it is made here.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import pennylane as qp
+import scipy.linalg
+from autograd.extend import defvjp, primitive
+from pennylane.ops import Adjoint, CompositeOp, Exp, SymbolicOp
+
+from pennylane_flo._boxes import PAULIS, Array, batched
+from pennylane_flo._pennylane._tensors import is_trainable
+from pennylane_flo.gaussian import pull_exponentials
+
+_expm = primitive(scipy.linalg.expm)
+defvjp(_expm, lambda _, exponents: lambda bar: pull_exponentials(exponents, bar))
+
+
+def matrix_of(op: Any, wire_order: Sequence[Hashable]) -> Array:
+    """The matrix of ``op``, with a leading batch axis."""
+    if isinstance(op, Adjoint):
+        return anp.conj(anp.swapaxes(matrix_of(op.base, wire_order), 1, 2))
+    if isinstance(op, Exp):
+        return _expm(batched(op.coeff, 0)[:, None, None] * matrix_of(op.base, wire_order))
+    if isinstance(op, qp.SpecialUnitary) and len(wire_order) == 1:
+        return _expm(anp.einsum("bk,kij->bij", batched(op.data[0], 1) + 0j, 1j * PAULIS[1:]))
+    return batched(op.matrix(wire_order) if op.has_matrix else qp.matrix(op, wire_order), 2)
+
+
+def hides_exponential(op: Any) -> bool:
+    """Whether :func:`matrix_of` leaves a trainable exponential inside ``op`` to PennyLane."""
+    if isinstance(op, Adjoint | Exp):
+        return hides_exponential(op.base)
+    return _holds_exponential(op) and is_trainable(op)
+
+
+def _holds_exponential(op: Any) -> bool:
+    if isinstance(op, CompositeOp):
+        return any(map(_holds_exponential, op.operands))
+    return isinstance(op, Exp) or (isinstance(op, SymbolicOp) and _holds_exponential(op.base))

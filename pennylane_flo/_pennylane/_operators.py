@@ -1,0 +1,51 @@
+"""Where PennyLane's operators do not do what their interface says."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator
+from pennylane.ops import CompositeOp, Exp, SymbolicOp
+
+from pennylane_flo._boxes import plain
+
+DECOMPOSED_BY_VALUE = (Exp, qp.BasisRotation, qp.DiagonalQubitUnitary, qp.QubitUnitary)
+"""Their decompositions hold at one value of the parameters, so they would lose derivatives."""
+
+
+_LEAVES: set[type] = set()
+"""Types that hold all their numbers in ``data``; asking ``isinstance`` each time is slow."""
+
+
+def parameters(item: Any) -> Iterable[Any]:
+    """Every number in an operation or measurement; ``Evolution.data`` leaves some out."""
+    if isinstance(item, MeasurementProcess):
+        if item.obs is None:
+            return ()
+        sentence = item.obs.pauli_rep
+        return parameters(item.obs) if sentence is None else sentence.values()
+    if type(item) in _LEAVES:
+        return item.data
+    if isinstance(item, SymbolicOp):
+        own = item.data[:1], [item.hyperparameters.get("z")]
+        return [*own[0], *own[1], *parameters(item.base)]
+    if isinstance(item, CompositeOp):
+        sentence = item.pauli_rep
+        if sentence is not None:
+            return sentence.values()
+        return [value for operand in item.operands for value in parameters(operand)]
+    _LEAVES.add(type(item))
+    return item.data
+
+
+def is_mistyped(op: Operator) -> bool:
+    """Whether ``op`` is a ``BasisRotation`` of a real matrix in a complex type.
+
+    PennyLane drops the phases of such a matrix, so only its own decomposition gives its result.
+    """
+    if type(op) is not qp.BasisRotation:
+        return False
+    matrix = plain(op.data[0])
+    return np.iscomplexobj(matrix) and qp.math.is_real_obj_or_close(matrix)

@@ -1,0 +1,7 @@
+"""Turns measurements with shots into experiments, and tallies what those give."""
+
+from pennylane_flo._shots._readings import Readings
+from pennylane_flo._shots._shot_loop import draw_shots
+from pennylane_flo._shots._tally_rules import Tallied, tallied
+
+__all__ = ["Readings", "Tallied", "draw_shots", "tallied"]

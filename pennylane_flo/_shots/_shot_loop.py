@@ -1,0 +1,62 @@
+"""Draws the shots of one circuit, in chunks."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pennylane_flo._autodiff import CHUNK_ENTRIES
+from pennylane_flo._measuring import together
+from pennylane_flo._shots._experiments import Experiment, ProductBasis
+from pennylane_flo._shots._tally_rules import Tallied
+from pennylane_flo.gaussian import Circuit, Inexact, evaluate, trajectories
+
+_MAX_TRIES = 1000
+"""Runs spent on each postselected shot before ``fill-shots`` gives up."""
+
+
+def draw_shots(
+    circuit: Circuit,
+    experiments: Sequence[Experiment | ProductBasis],
+    measurements: Sequence[Tallied],
+    shot_counts: Sequence[int],
+    fill: bool,
+    rng: np.random.Generator,
+) -> Iterator[list[Any]]:
+    """The result of each measurement, for each number of shots in turn.
+
+    Runs that fail postselection are dropped, or replaced if ``fill``.
+    """
+    sources = [e.experiment if isinstance(e, ProductBasis) else e for e in experiments]
+    needs = together([source.formula for source in sources])
+    width = 1 + sum(source.width for source in sources)
+    if random := any(step.random for step in circuit.steps):
+        run, width = trajectories(circuit), width + circuit.size**2
+    else:
+        known = needs.finish(evaluate(circuit, needs.queries)[0])
+    chunk = max(2, CHUNK_ENTRIES // width)
+
+    for shots in shot_counts:
+        tallies = [tally() for _, tally in measurements]
+        tried = kept = 0
+        while (done := kept if fill else tried) < shots and tried < _MAX_TRIES * shots:
+            count = repeats = min(chunk, shots - done)
+            tried += count
+            if random:
+                states, repeats = run(count, rng), 1
+                if not (count := len(states)):
+                    continue
+                known = needs.finish([query.value(states) for query in needs.queries])
+            kept += count
+            drawn = {
+                experiment: source.draw(own, repeats, rng)
+                for experiment, source, own in zip(experiments, sources, known, strict=True)
+            }
+            for (reading, _), tally in zip(measurements, tallies, strict=True):
+                tally.add(reading.values(drawn.__getitem__))
+        if kept < (shots if fill else 1):
+            raise Inexact(
+                f"{kept} of {tried} runs passed the postselection of qp.measure, too few to be "
+                "supported. Take more shots, or run without shots."
+            )
+        yield [tally.result() for tally in tallies]

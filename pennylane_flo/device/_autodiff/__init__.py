@@ -1,1 +1,0 @@
-"""Gives autograd, JAX and Torch the gradients of a function that is written for autograd."""

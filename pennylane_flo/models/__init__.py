@@ -1,0 +1,5 @@
+"""Quadratic Hamiltonians and their eigenstates."""
+
+from pennylane_flo.models._ground_state import ground_state
+
+__all__ = ["ground_state"]

@@ -1,0 +1,6 @@
+"""Public tools that read a circuit through its lowering."""
+
+from pennylane_flo.transforms._compress import compress
+from pennylane_flo.transforms._majorana_matrix import majorana_matrix
+
+__all__ = ["compress", "majorana_matrix"]

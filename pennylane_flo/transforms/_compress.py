@@ -1,0 +1,149 @@
+"""Merges runs of matchgates into single Gaussian unitaries."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from math import inf
+from operator import itemgetter
+from typing import Any
+
+import pennylane as qp
+from pennylane.operation import Operator, StatePrepBase
+from pennylane.ops import Adjoint, Conditional, Pow
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires, WiresLike
+
+from pennylane_flo._autodiff import as_constants
+from pennylane_flo._lowering import Chain, NotGaussian, expand, unitary_pieces
+from pennylane_flo._pennylane import in_order, parameters, unrecorded
+from pennylane_flo.templates import GaussianUnitary, HaarActiveFLO, HaarPassiveFLO
+from pennylane_flo.transforms._majorana_matrix import majorana_matrix
+
+
+@qp.transform
+def compress(
+    tape: QuantumScript, wire_order: WiresLike | None = None
+) -> tuple[Sequence[QuantumScript], Callable]:
+    """Merge each run of matchgates into one ``GaussianUnitary``, where that takes fewer CNOTs.
+
+    A run on ``k`` wires then costs at most ``k(k - 1)`` CNOTs after :func:`synthesize`, however
+    deep it was. The circuit stays the same up to a global phase, and keeps its batch. Other gates
+    stay in place and end the runs on their wires; so does every gate with a trainable or traced
+    parameter, so that no gradient is lost.
+
+    Args:
+        tape: A QNode, a quantum function or a tape.
+        wire_order: The wires along the line. By default those of the QNode's device, or else the
+            circuit's own, sorted if they are integers.
+
+    Example:
+        >>> import pennylane as qp
+        >>> import pennylane_flo as flo
+        >>> step = [qp.IsingXY(0.1, [q, q + 1]) for q in range(3)]
+        >>> [short], _ = flo.compress(qp.tape.QuantumScript(100 * step))
+        >>> short.operations
+        [GaussianUnitary(<O of shape (8, 8)>, wires=[0, 1, 2, 3])]
+    """
+    chain, operations = Chain.of(wire_order, tape.wires), tape.operations
+    owners = [k for k, op in enumerate(operations) for _ in op.data]
+    chosen = tape.trainable_params
+    if len(chosen) == len(tape.get_parameters(trainable_only=False)):
+        chosen = None  # A tape's default, which says nothing.
+    pinned = {owners[i] for i in chosen or () if i < len(owners)}
+
+    new: dict[int, Operator] = dict(enumerate(operations))
+    with unrecorded():
+        for run in _runs(operations, pinned, chain):
+            wires = chain.labels[run.lo : run.hi + 1]
+            if len(wires) * (len(wires) - 1) < sum(_cnots(operations[k]) for k in run.indices):
+                indices = sorted(run.indices)
+                gates = QuantumScript(as_constants([new.pop(k) for k in indices]))
+                new[indices[-1]] = GaussianUnitary(majorana_matrix(gates, wires), wires)
+
+        order, used = sorted(new), Wires.all_wires([op.wires for op in operations])
+        merged = [new[k] for k in order]
+        if set(used) != set(range(len(used))):  # Devices sort the wires 0 to n - 1.
+            merged = in_order(merged, used)
+
+    result = tape.copy(operations=merged)
+    if chosen is not None:
+        sizes = [len(new[k].data) for k in order]
+        starts = dict(zip([*order, None], accumulate(sizes, initial=0), strict=True))
+        result.trainable_params = [
+            starts[owners[i]] + i - owners.index(owners[i])
+            if i < len(owners)
+            else starts[None] + i - len(owners)
+            for i in chosen
+        ]
+    return [result], itemgetter(0)
+
+
+@compress.custom_qnode_transform
+def _along_device_wires(self: Any, qnode: qp.QNode, args: tuple, kwargs: dict) -> qp.QNode:
+    if not args and kwargs.get("wire_order") is None and qnode.device.wires is not None:
+        kwargs = {**kwargs, "wire_order": qnode.device.wires.labels}
+    return self.default_qnode_transform(qnode, args, kwargs)
+
+
+@dataclass
+class _Run:
+    """Matchgates, by index, that lie within the positions ``lo`` to ``hi``."""
+
+    lo: int
+    hi: int
+    indices: list[int]
+
+
+def _runs(operations: Sequence[Operator], pinned: set[int], chain: Chain) -> Iterator[_Run]:
+    """Runs that can each be moved to the place of their last gate."""
+    growing: list[_Run] = []
+    for k, op in enumerate(operations):
+        if isinstance(op, qp.Identity | qp.GlobalPhase):
+            continue
+        positions = chain.positions(op.wires)
+        if k not in pinned and _is_constant_matchgate(op, chain):
+            lo, hi = min(positions), max(positions)
+            met = [run for run in growing if run.lo <= hi and lo <= run.hi]
+            growing = [run for run in growing if run.hi < lo or hi < run.lo]
+            joint, *others = [*met, _Run(lo, hi, [k])]
+            for run in others:
+                joint.lo, joint.hi = min(joint.lo, run.lo), max(joint.hi, run.hi)
+                joint.indices += run.indices
+            growing.append(joint)
+            continue
+        if not positions or isinstance(op, qp.Snapshot):
+            positions = tuple(range(chain.n))
+        for run in [run for run in growing if any(run.lo <= p <= run.hi for p in positions)]:
+            growing.remove(run)
+            yield run
+    yield from growing
+
+
+def _is_constant_matchgate(op: Operator, chain: Chain) -> bool:
+    if isinstance(op, StatePrepBase | Conditional) or not op.wires:
+        return False
+    if any(type(value) is not float and qp.math.requires_grad(value) for value in parameters(op)):
+        return False
+    try:
+        gates = expand(as_constants([op])[0], chain)
+        return bool([piece for gate in gates for piece in unitary_pieces(gate)])
+    except NotGaussian:
+        return False
+
+
+def _cnots(op: Any) -> float:
+    """The CNOTs that a matchgate takes on its own, after ``synthesize``."""
+    k = len(op.wires)
+    if isinstance(op, Adjoint):
+        return _cnots(op.base)
+    if isinstance(op, Pow) and isinstance(op.z, int):
+        return abs(op.z) * _cnots(op.base) if op.z else 0
+    if isinstance(op, HaarActiveFLO) and op.hyperparameters["layout"] != "paired":
+        return 2 * k * (k - 1)
+    if isinstance(op, HaarActiveFLO | HaarPassiveFLO | GaussianUnitary | qp.BasisRotation):
+        return k * (k - 1)
+    if isinstance(op, qp.CNOT | qp.CZ):
+        return 1
+    if k <= 2 and op.has_matrix and not isinstance(op, qp.ops.Prod):
+        return 2 if k == 2 else 0
+    return sum(map(_cnots, op.decomposition())) if op.has_decomposition else inf
