@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, reduce
-from itertools import product
 
 import numpy as np
 import pennylane as qp
@@ -11,8 +10,6 @@ from pennylane.pytrees import flatten
 
 from pennylane_flo._boxes import PAULIS, boxed, plain
 from pennylane_flo._lowering._chain import Chain, modes_of
-from pennylane_flo._lowering._pauli_rules import pauli_channel
-from pennylane_flo._lowering._pauli_words import word
 from pennylane_flo._lowering._pieces import NotGaussian, Piece
 from pennylane_flo._pennylane import hides_exponential, matrix_of
 from pennylane_flo.gaussian import Block
@@ -78,17 +75,3 @@ def _majorana_matrices(unitaries: np.ndarray) -> np.ndarray:
     if np.abs(images - matrices @ flat).max() > max(_EXACT, 10 * rounding):
         raise NotGaussian
     return 1.5 * matrices - 0.5 * matrices @ matrices.swapaxes(1, 2) @ matrices
-
-
-def by_kraus_matrices(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
-    """A ``QubitChannel`` that is a Pauli channel."""
-    if boxed(*op.data) or len(positions) > MAX_MATRIX_WIRES // 2:
-        raise NotGaussian
-    errors = list(product("IXYZ", repeat=len(positions)))
-    basis = np.stack([reduce(np.kron, PAULIS[list(map("IXYZ".index, e))]) for e in errors])
-    amplitudes = np.einsum("pij,kji->kp", basis, np.array(op.data, complex)) / basis.shape[1]
-    process = amplitudes.conj().T @ amplitudes
-    chances = process.diagonal().real
-    if np.abs(process - np.diag(chances)).max() > _EXACT:
-        raise NotGaussian("it is not a Pauli channel")
-    return pauli_channel([word(positions, e) for e in errors[1:]], chances[None, 1:], chain)

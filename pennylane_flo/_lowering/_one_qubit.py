@@ -30,9 +30,7 @@ def bloch_map(gates: Sequence[Gate]) -> Array:
     total = np.eye(3)[None]
     for gate in gates:
         if gate.pieces and isinstance(channel := gate.pieces[0], Channel):
-            modes = channel.signs[:, : 2 * gate.positions[0] + 2]
-            x, y = modes[:, -2], modes[:, -1]
-            step = anp.dot(channel.values, np.stack([x, y, x * y], axis=1))[:, None] * np.eye(3)
+            step = channel.bloch_map()
         else:
             unitary = matrix_of(gate.op, gate.op.wires)[:, None] + 0j
             images = anp.matmul(

@@ -1,4 +1,4 @@
-"""Rules for Pauli gates, their exponentials and their channels."""
+"""Rules for Pauli gates and their exponentials."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -9,11 +9,10 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.ops import Exp
 
-from pennylane_flo._boxes import Array, batched, boxed, columns, plain
+from pennylane_flo._boxes import batched, boxed, plain
 from pennylane_flo._lowering._chain import Chain
 from pennylane_flo._lowering._pauli_words import (
     NEGLIGIBLE,
-    Word,
     coefficients_of,
     imaginary,
     is_quadratic,
@@ -22,8 +21,8 @@ from pennylane_flo._lowering._pauli_words import (
     word,
     words_of,
 )
-from pennylane_flo._lowering._pieces import EVEN, Givens, NotGaussian, PauliGate, Piece, flip_signs
-from pennylane_flo.gaussian import Channel, Evolution
+from pennylane_flo._lowering._pieces import EVEN, Givens, NotGaussian, PauliGate, Piece
+from pennylane_flo.gaussian import Evolution
 
 _LARGEST_ANGLE = 1e7
 
@@ -112,30 +111,3 @@ def exponential(op: Exp, positions: tuple[int, ...], chain: Chain) -> Sequence[P
     start = int(pairs.min())
     generators = quadratic_form(pairs - start, -angles, int(pairs.max()) - start + 1)
     return [Evolution(generators, start, EVEN)]
-
-
-def channel(chances: Callable[[Array], Mapping[str, Array]]) -> Rule:
-    """The rule of a Pauli channel whose parameter gives the ``chances`` of its errors."""
-
-    def rule(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
-        errors = chances(batched(op.data[0], 0))
-        return pauli_channel(
-            [word(positions, e) for e in errors], columns([*errors.values()]), chain
-        )
-
-    return rule
-
-
-def pauli_error(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
-    """``PauliError``."""
-    return channel(lambda p: {op.hyperparameters["operators"]: p})(op, positions, chain)
-
-
-def pauli_channel(errors: Sequence[Word], chances: Array, chain: Chain) -> Sequence[Piece]:
-    """The channel that applies each error with its probability in ``chances[batch, error]``."""
-    if not boxed(chances) and not chances.any():
-        return []
-    values = anp.concatenate([1 - anp.sum(chances, axis=1, keepdims=True), chances], axis=1)
-    if not (plain(values) > -NEGLIGIBLE).all():
-        raise NotGaussian("its probability is not in [0, 1]")
-    return [Channel(values, np.stack([flip_signs(e, 0, chain.n) for e in [(), *errors]]))]

@@ -11,9 +11,9 @@ from pennylane.operation import Operator
 
 from pennylane_flo._boxes import Array, columns, plain
 from pennylane_flo._checks import checked_array
-from pennylane_flo._kernels import X, Y, Z, make_schedule
+from pennylane_flo._kernels import make_schedule
 from pennylane_flo._lowering._pauli_words import Word
-from pennylane_flo.gaussian import Permutation, Rotations, Step, Unitary
+from pennylane_flo.gaussian import Rotations, Step, Unitary, pauli_product
 
 EVEN = np.zeros(1, bool)
 
@@ -70,15 +70,6 @@ def unitary_pieces(gate: Gate) -> list[Givens | PauliGate | Unitary]:
     return pieces
 
 
-def flip_signs(letters: Iterable[tuple[int, int]], start: int, stop: int) -> np.ndarray:
-    """The sign that a product of Paulis gives each mode of positions ``start`` to ``stop``."""
-    own, crossing = np.ones((stop - start, 2), np.int8), np.ones(stop - start + 1, np.int8)
-    for position, letter in letters:
-        own[position - start] *= {X: (1, -1), Y: (-1, 1), Z: (-1, -1)}[letter]
-        crossing[position - start + 1] *= 1 if letter == Z else -1
-    return (own * crossing[:-1, None].cumprod(axis=0, dtype=np.int8)).ravel()
-
-
 def merged(
     pieces: Iterable[Piece], condition: Callable[[np.ndarray], np.ndarray] | None = None
 ) -> list[Step]:
@@ -89,7 +80,7 @@ def merged(
         steps += (
             [_rotations(run)]
             if kind is Givens
-            else [_reflection(run)]
+            else [pauli_product(pair for gate in run for pair in gate.word)]
             if kind is PauliGate
             else run
         )
@@ -106,11 +97,3 @@ def _rotations(turns: Sequence[Givens]) -> Rotations:
         checked_array(plain(angles), "A rotation angle")
         angles = anp.real(angles)
     return Rotations(angles, start, make_schedule(pairs - start, source, scale))
-
-
-def _reflection(flips: Sequence[PauliGate]) -> Permutation:
-    letters = [pair for flip in flips for pair in flip.word]
-    start, stop = min(letters)[0], max(letters)[0] + 1
-    signs = flip_signs(letters, start, stop)
-    odd = np.array([sum(letter != Z for _, letter in letters) % 2 == 1])
-    return Permutation(signs[None] * np.arange(1, len(signs) + 1), 2 * start, odd)

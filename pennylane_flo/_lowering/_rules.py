@@ -11,8 +11,9 @@ from pennylane.ops import Evolution, Exp, MidMeasure
 
 from pennylane_flo._lowering import _pauli_rules, _template_rules
 from pennylane_flo._lowering._chain import Chain, abbreviated
-from pennylane_flo._lowering._matrix_rules import by_kraus_matrices, by_matrix
-from pennylane_flo._lowering._pauli_rules import Rule, channel, pauli, rotation
+from pennylane_flo._lowering._channel_rules import by_kraus_matrices, channel, pauli_error
+from pennylane_flo._lowering._matrix_rules import by_matrix
+from pennylane_flo._lowering._pauli_rules import Rule, pauli, rotation
 from pennylane_flo._lowering._pieces import Piece
 from pennylane_flo.gaussian import Measurement
 from pennylane_flo.templates import (
@@ -87,7 +88,7 @@ RULES: dict[type, Entry] = {
     qp.PhaseFlip: Entry(channel(lambda p: {"Z": p}), _NOISE),
     qp.DepolarizingChannel: Entry(channel(lambda p: dict.fromkeys("XYZ", p / 3)), _NOISE),
     qp.PhaseDamping: Entry(channel(lambda p: {"Z": (1 - anp.sqrt(1 - p)) / 2}), _NOISE),
-    qp.PauliError: Entry(_pauli_rules.pauli_error, _NOISE),
+    qp.PauliError: Entry(pauli_error, _NOISE),
     qp.QubitChannel: Entry(by_kraus_matrices, "a Pauli channel on up to 3 wires, as noise"),
     MidMeasure: Entry(_measure, "any wire, with reset and postselection"),
 }

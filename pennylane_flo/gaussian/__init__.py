@@ -9,6 +9,8 @@ from pennylane_flo.gaussian._normal_form import (
     normal_form as normal_form,
     paired_covariance as paired_covariance,
 )
+from pennylane_flo.gaussian._pauli_noise import Channel as Channel
+from pennylane_flo.gaussian._pauli_products import pauli_product as pauli_product
 from pennylane_flo.gaussian._preparations import (
     GivenState as GivenState,
     ProductState as ProductState,
@@ -23,7 +25,7 @@ from pennylane_flo.gaussian._queries import (
     Probabilities as Probabilities,
     Query as Query,
 )
-from pennylane_flo.gaussian._random_steps import Channel as Channel, Measurement as Measurement
+from pennylane_flo.gaussian._random_steps import Measurement as Measurement
 from pennylane_flo.gaussian._simulation import (
     Pullback as Pullback,
     evaluate as evaluate,

@@ -1,4 +1,4 @@
-"""The random steps: Pauli channels and mid-circuit measurements."""
+"""The step that measures a wire in the middle of a circuit."""
 
 from dataclasses import dataclass
 
@@ -14,42 +14,6 @@ _IMPOSSIBLE = 1e-15
 
 _RAREST_POSTSELECTION = 1e-7
 """The state after an outcome of probability ``p`` is good to about ``1e-16 / p``."""
-
-
-@dataclass(frozen=True, eq=False)
-class Channel(Step):
-    """With probability ``values[batch, k]``, a Pauli word that multiplies modes by ``signs[k]``.
-
-    ``signs`` covers the wires' modes. The first word is the identity.
-    """
-
-    signs: np.ndarray
-
-    @property
-    def random(self) -> bool:
-        return True
-
-    def _signs(self, states: Ensemble) -> np.ndarray:
-        signs = np.ones((len(self.signs), states.covariances.shape[1]))
-        signs[:, : self.signs.shape[1]] = self.signs
-        return signs
-
-    def advance(self, states: Ensemble) -> Ensemble:
-        signs = self._signs(states)
-        states.covariances *= (signs.T * self.values[:, None]) @ signs
-        return states
-
-    def draw(self, states: Ensemble, rng: np.random.Generator) -> Ensemble:
-        words = (rng.random((len(states), 1)) >= self.values.cumsum(axis=1)[:, :-1]).sum(axis=1)
-        if (hit := words.nonzero()[0]).size:
-            signs = self._signs(states)[words[hit]]
-            states.covariances[hit] *= signs[:, :, None] * signs[:, None, :]
-        return states
-
-    def retreat(self, before: Ensemble, bar: Ensemble) -> tuple[Ensemble, np.ndarray]:
-        signs = self._signs(before)
-        gradient = ((signs @ (before.covariances * bar.covariances)) * signs).sum(axis=2)
-        return self.advance(bar), self._unbroadcast(gradient)
 
 
 @dataclass(frozen=True, eq=False)
