@@ -1,6 +1,8 @@
 """Runs every Python block of the README and the manual, and every tutorial, as a user would."""
 
+import inspect
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -12,6 +14,7 @@ from tests.project import gate_table
 from tests.project.tables import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/[a-z]*/*.md"))]
+API, INDEX = ROOT / "docs/reference/api.md", ROOT / "docs/index.md"
 TUTORIALS = sorted(ROOT.glob("tutorials/[a-z]*.py"))
 
 
@@ -93,12 +96,31 @@ def test_the_gate_table_is_current():
     assert text(gate_table.PAGE) == gate_table.page(), "Run python -m tests.project.gate_table"
 
 
-def test_the_api_reference_is_complete():
-    listed = re.findall(r"\.\. auto\w+:: (?:\S+[.:])?(\w+)", text(ROOT / "docs/reference/api.md"))
-    assert set(listed) == {*flo.__all__, "MatchgateDevice"}
+def api_rows():
+    """Each name of the API page, without its `flo.`, and the file that it links to."""
+    row = r"^\| \[`(?:pennylane_)?flo\.([\w.]+)`\]\((\S+)\) \| \S.* \|$"
+    return re.findall(row, text(API), re.MULTILINE)
 
 
-def test_the_readmes_links_lead_somewhere():
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", text(ROOT / "README.md"))
-    assert targets
-    assert [target for target in targets if not (ROOT / target).exists()] == []
+def test_the_api_reference_lists_each_public_name_once():
+    public = ["device.MatchgateDevice"]
+    for name in flo.__all__:
+        if inspect.ismodule(value := getattr(flo, name)):
+            public += [f"{name}.{member}" for member in value.__all__]
+        else:
+            public.append(name)
+    assert sorted(name for name, _ in api_rows()) == sorted(public)
+
+
+@pytest.mark.parametrize(("name", "link"), api_rows())
+def test_a_name_of_the_api_reference_links_to_its_definition(name, link):
+    value = pkgutil.resolve_name(f"pennylane_flo.{name}")
+    module = getattr(value, "tape_transform", value).__module__
+    assert link == f"../../{module.replace('.', '/')}.py"
+
+
+@pytest.mark.parametrize("page", [*PAGES, INDEX], ids=lambda page: page.stem)
+def test_a_page_can_be_read_on_a_git_host(page):
+    assert not re.search(r"^```\{", text(page), re.MULTILINE), "Only Sphinx shows a directive"
+    targets = re.findall(r"\]\((?!https:)([^)#\s]+)[^)\s]*\)", text(page))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
