@@ -3,6 +3,7 @@
 from pennylane_flo._lowering._assemble import lower, lower_unitary
 from pennylane_flo._lowering._chain import Chain, abbreviated, is_block, modes_of
 from pennylane_flo._lowering._decompose import expand
+from pennylane_flo._lowering._evolution import evolution, generator_of
 from pennylane_flo._lowering._lowered import Lowered, outcome_of
 from pennylane_flo._lowering._pauli_words import (
     NEGLIGIBLE,
@@ -26,7 +27,9 @@ __all__ = [
     "abbreviated",
     "coefficients_of",
     "describe",
+    "evolution",
     "expand",
+    "generator_of",
     "imaginary",
     "is_block",
     "is_quadratic",

@@ -28,7 +28,8 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     readouts = {p: Readout(bloch_map(own), any(map(is_noise, own))) for p, own in postludes.items()}
     noise, measured_after_noise = _first_noise(noise, middle)
 
-    if any(boxed(state.values) for state in given):  # It may move off the pure states.
+    trained_noise = any(is_noise(g) and boxed(*g.op.data) for own in preludes.values() for g in own)
+    if trained_noise or any(boxed(state.values) for state in given):  # It may become mixed.
         steps = [replace(s, complete=True) if isinstance(s, Measurement) else s for s in steps]
     arrays = [step.values for step in inputs + steps] + [r.matrix for r in readouts.values()]
     check_arrays(arrays, operations)

@@ -1,25 +1,38 @@
 """Breaks an operation into gates: by its rule, its structure, its matrix or its decomposition."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DecompositionUndefinedError
 from pennylane.operation import Channel, Operator
-from pennylane.ops import Adjoint, Controlled, Pow, Prod
+from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod, SymbolicOp
 from scipy.sparse import issparse
 
-from pennylane_flo._autodiff import majorana_matrices
-from pennylane_flo._boxes import boxed, plain
+from pennylane_flo._boxes import plain
 from pennylane_flo._lowering._chain import Chain
-from pennylane_flo._lowering._matrix_rules import MAX_MATRIX_WIRES, by_matrix
-from pennylane_flo._lowering._pieces import Gate, NotGaussian, merged, unitary_pieces
+from pennylane_flo._lowering._evolution import as_rotation, evolution, generator_of
+from pennylane_flo._lowering._matrix_rules import MAX_MATRIX_WIRES, by_matrix, is_product_of
+from pennylane_flo._lowering._pieces import Gate, Givens, NotGaussian, Piece, unitary_pieces
+from pennylane_flo._lowering._powers import (
+    LARGEST_POWER,
+    TOO_HIGH,
+    base_and_exponent,
+    by_squaring,
+    folded,
+    is_integer_power,
+)
 from pennylane_flo._lowering._rules import RULES
-from pennylane_flo._pennylane import DECOMPOSED_BY_VALUE, is_mistyped, is_trainable
-from pennylane_flo.gaussian import Block, Circuit
+from pennylane_flo._pennylane import (
+    decomposes_by_value,
+    has_stale_decomposition,
+    has_users_decomposition,
+    is_mistyped,
+    is_trainable,
+    known_type,
+)
 from pennylane_flo.templates import ArrayTemplate
 
 _MAX_DEPTH = 24
@@ -41,17 +54,20 @@ _SLOW_TO_FAIL = (
 """Where these fail on many wires, so would their decompositions, which take long to build."""
 
 
-def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
-    """The gates of ``op`` in time order. Raises ``NotGaussian`` if one of them has no lowering."""
+def expand(op: Operator, chain: Chain, depth: int = 0, repeats: int = 1) -> list[Gate]:
+    """The gates of ``op`` in time order. Raises ``NotGaussian`` if one of them has no lowering.
+
+    Within powers, ``op`` acts ``repeats`` times, and what passes for rounding is that much less.
+    """
     positions = chain.positions(op.wires.labels)
     failure = NotGaussian()
     try:
         if is_mistyped(op) and not qp.math.requires_grad(op.data[0]):
-            return _expand_all(op.decomposition(), chain, depth + 1)
-        if (entry := RULES.get(type(op))) is not None:
-            pieces = entry.rule(op, positions, chain)
+            return _expand_all(op.decomposition(), chain, depth + 1, repeats)
+        if (kind := known_type(op, RULES)) is not None:
+            pieces = _by_rule(kind, op, positions, chain, repeats)
             return [Gate(op, positions, pieces)] if pieces else []
-        if (gates := _by_structure(op, chain, depth + 1)) is not None:
+        if (gates := _by_structure(op, chain, depth + 1, repeats)) is not None:
             return gates
     except NotGaussian as error:
         failure = error
@@ -60,43 +76,81 @@ def expand(op: Operator, chain: Chain, depth: int = 0) -> list[Gate]:
     if any(map(issparse, op.data)):
         raise NotGaussian("its parameter is a sparse matrix (pass its toarray())")
 
+    if isinstance(op, qp.pulse.ParametrizedEvolution):
+        raise NotGaussian(
+            "its Hamiltonian depends on time (cut the pulse into short steps, and apply qp.evolve "
+            "of the Hamiltonian at each step's time)"
+        )
+    if repeats * abs(base_and_exponent(op)[1]) > max(repeats, LARGEST_POWER):
+        raise failure if any(failure.args) else NotGaussian(TOO_HIGH)
+
     if not (isinstance(op, Pow) and is_trainable(op)):
         try:  # default.qubit too decomposes a trainable power rather than take its matrix.
-            return [Gate(op, positions, by_matrix(op, positions, chain))]
+            return [Gate(op, positions, by_matrix(op, positions, chain, repeats))]
         except NotGaussian as error:
             failure = failure if any(failure.args) else error
             if len(positions) == 1 and op.has_matrix and not error.args:
                 return [Gate(op, positions, None)]
 
-    if depth < _MAX_DEPTH and _worth_decomposing(op):
+    if depth < _MAX_DEPTH:
         with suppress(NotGaussian, DecompositionUndefinedError):
-            return _expand_all(_decomposition(op), chain, depth + 1)
+            return _by_decomposition(op, chain, depth + 1, repeats)
     raise failure
 
 
-def _worth_decomposing(op: Operator) -> bool:
-    if len(op.wires) > MAX_MATRIX_WIRES and isinstance(op, _SLOW_TO_FAIL):
-        return False
-    return op.has_decomposition and not (isinstance(op, DECOMPOSED_BY_VALUE) and is_trainable(op))
+def _expand_all(ops: Iterable[Operator], chain: Chain, depth: int, repeats: int) -> list[Gate]:
+    return [gate for op in ops for gate in expand(op, chain, depth, repeats)]
 
 
-def _expand_all(ops: Iterable[Operator], chain: Chain, depth: int) -> list[Gate]:
-    return [gate for op in ops for gate in expand(op, chain, depth)]
+def _by_rule(
+    kind: type, op: Any, positions: tuple[int, ...], chain: Chain, repeats: int
+) -> Sequence[Piece]:
+    """Three rules look at values, and so must know of a power."""
+    if repeats > 1 and isinstance(op, Exp):
+        return evolution(*generator_of(op, chain, repeats), chain)
+    if repeats > 1 and kind is qp.QubitUnitary:
+        return by_matrix(op, positions, chain, repeats)
+    pieces = RULES[kind].rule(op, positions, chain)
+    if repeats > 1 and kind in (qp.PauliRot, qp.MultiRZ) and Givens not in map(type, pieces):
+        acts = set(op.hyperparameters.get("pauli_word", "Z")) != {"I"}
+        if acts and abs(np.sin(op.data[0])) > 1e-9 / repeats:
+            raise NotGaussian
+    return pieces
 
 
-def _by_structure(op: Any, chain: Chain, depth: int) -> list[Gate] | None:
-    if isinstance(op, qp.BasisState):
+def _by_structure(op: Any, chain: Chain, depth: int, repeats: int) -> list[Gate] | None:
+    if known_type(op, (qp.BasisState, qp.BasisEmbedding)):
         bits = zip(op.wires, plain(op.data[0]).tolist(), strict=True)
-        return _expand_all(_flips(bits), chain, depth)
-    if type(op) in (qp.Rot, qp.U2, qp.U3):
-        return _expand_all(op.decomposition(), chain, depth)
-    if isinstance(op, Prod):
-        return _expand_all(reversed(op.operands), chain, depth)
-    if isinstance(op, Adjoint):
-        return _inverse(expand(op.base, chain, depth))
-    if isinstance(op, Pow) and not boxed(op.z) and np.ndim(op.z) == 0 and op.z % 1 == 0:
-        return _power(op, int(op.z), chain, depth)
+        return _expand_all(_flips(bits), chain, depth, repeats)
+    if known_type(op, (qp.Rot, qp.U2, qp.U3)):
+        return _expand_all(op.decomposition(), chain, depth, repeats)
+    if known_type(op, (Prod,)):
+        return _expand_all(reversed(op.operands), chain, depth, repeats)
+    if is_integer_power(op):
+        return _power(op, chain, depth, repeats)
+    if known_type(op, (Adjoint,)):
+        return _inverse(expand(op.base, chain, depth, repeats))
     return None
+
+
+def _by_decomposition(op: Operator, chain: Chain, depth: int, repeats: int) -> list[Gate]:
+    """What a rule has refused must not get through by a decomposition that drops terms."""
+    if known_type(op, (Exp,)):
+        return _expand_all(as_rotation(op, chain, repeats), chain, depth, repeats)
+    if known_type(op, (Adjoint, Prod)) or is_integer_power(op) or has_stale_decomposition(op):
+        raise NotGaussian
+    wide, own = len(op.wires) > MAX_MATRIX_WIRES, has_users_decomposition(op)
+    by_value, constant = decomposes_by_value(op), not is_trainable(op)
+    if wide and isinstance(op, _SLOW_TO_FAIL) and not own:
+        raise NotGaussian
+    if (by_value and (wide or not constant)) or not op.has_decomposition:
+        raise NotGaussian
+    parts = _decomposition(op)
+    gates = _expand_all(parts, chain, depth, repeats)
+    doubtful = by_value or (isinstance(op, SymbolicOp) and constant and not wide)
+    if doubtful and op.has_matrix and not is_product_of(op, parts, repeats):
+        raise NotGaussian
+    return gates
 
 
 def _flips(bits: Iterable[tuple[Any, int]]) -> Iterator[Operator]:
@@ -109,7 +163,7 @@ def _flips(bits: Iterable[tuple[Any, int]]) -> Iterator[Operator]:
 
 def _decomposition(op: Operator) -> list[Operator]:
     parts = op.decomposition()
-    if isinstance(op, qp.ParticleConservingU2):  # Each CNOT, CRX, CNOT in it is one IsingXY.
+    if known_type(op, (qp.ParticleConservingU2,)):  # Each CNOT, CRX, CNOT in it is one IsingXY.
         parts = [part for part in parts if not isinstance(part, qp.CNOT)]
         return [qp.IsingXY(-p.data[0], p.wires) if isinstance(p, qp.CRX) else p for p in parts]
     return parts
@@ -126,18 +180,25 @@ def _inverse(gates: list[Gate]) -> list[Gate]:
     ]
 
 
-def _power(op: Pow, exponent: int, chain: Chain, depth: int) -> list[Gate]:
-    positions = chain.positions(op.wires)
-    if abs(exponent) <= _MAX_REPEATS or not positions:
-        gates = expand(op.base, chain, depth)
-        return (gates if exponent > 0 else _inverse(gates)) * abs(exponent)
+def _power(op: Pow, chain: Chain, depth: int, repeats: int) -> list[Gate]:
+    positions, (base, exponent) = chain.positions(op.wires), base_and_exponent(op)
+    total = repeats * max(1, abs(exponent))
+    if not positions:
+        return expand(base, chain, depth, total)
+    if abs(exponent) <= _MAX_REPEATS:
+        try:
+            gates = expand(base, chain, depth, total)
+            return (gates if exponent > 0 else _inverse(gates)) * abs(exponent)
+        except NotGaussian:
+            with suppress(NotGaussian):
+                return _expand_all(folded(base, exponent), chain, depth, repeats)
+            raise
 
-    span = Chain(chain.labels[min(positions) : max(positions) + 1])
-    steps = merged(p for gate in expand(op.base, span, depth) for p in unitary_pieces(gate))
-    power = base = majorana_matrices(Circuit(span.n, False, tuple(steps)))
-    for bit in f"{abs(exponent):b}"[1:]:
-        power = anp.matmul(power, power)
-        if bit == "1":
-            power = anp.matmul(power, base)
-    odd = np.linalg.slogdet(plain(power))[0] < 0
-    return [Gate(op, positions, [Block(power, 2 * min(positions), odd, inverted=exponent < 0)])]
+    with suppress(NotGaussian):
+        gates = _expand_all(folded(base, exponent), chain, depth, repeats)
+        if total > LARGEST_POWER or all(gate.pieces for gate in gates):
+            return gates
+    start = min(positions)
+    span = Chain(chain.labels[start : max(positions) + 1])
+    gates = expand(base, span, depth, total)
+    return [Gate(op, positions, [by_squaring(gates, span, start, exponent, total)])]

@@ -18,10 +18,13 @@ MAX_MATRIX_WIRES = 6
 
 _EXACT = 1e-12
 _ROUNDED = 1e-6
+_HARMLESS_REPEATS = 1000
 _ALWAYS_UNITARY = (qp.RX, qp.RY, qp.PauliRot)
 
 
-def by_matrix(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+def by_matrix(
+    op: Operator, positions: tuple[int, ...], chain: Chain, repeats: int = 1
+) -> Sequence[Piece]:
     """Any gate whose matrix maps Majoranas to Majoranas.
 
     One idle wire stands for each gap between its wires, through which the Z strings pass.
@@ -40,7 +43,7 @@ def by_matrix(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequenc
     if kept.sum() > MAX_MATRIX_WIRES + 2:
         raise NotGaussian
     labels = [chain.labels[start + k] for k in kept.nonzero()[0]]
-    small = _majorana_matrices(matrix_of(op, labels))
+    small = _majorana_matrices(matrix_of(op, labels), repeats)
 
     stand_ins, own = modes_of(kept.cumsum() - 1), modes_of(kept.nonzero()[0])
     matrices = np.zeros((len(small), len(stand_ins), len(stand_ins)))
@@ -64,14 +67,28 @@ def _rounding(matrices: np.ndarray) -> float:
     return rounding
 
 
-def _majorana_matrices(unitaries: np.ndarray) -> np.ndarray:
-    """A matrix that was rounded may miss being Gaussian by as much as it misses being unitary."""
+def _tolerance(rounding: float, repeats: int) -> float:
+    """A matrix that was rounded may be off by as much as it misses being unitary."""
+    return max(_EXACT, 10 * rounding) * min(1, _HARMLESS_REPEATS / repeats)
+
+
+def is_product_of(op: Operator, parts: Sequence[Operator], repeats: int) -> bool:
+    """Whether the ``parts`` make the matrix of ``op``, up to a phase and rounding."""
+    matrices = plain(matrix_of(op, op.wires))
+    rest = matrices.conj().swapaxes(1, 2)
+    for part in reversed(parts):
+        rest = rest @ plain(matrix_of(part, op.wires))
+    excess = np.abs(rest - rest[:, :1, :1] * np.eye(rest.shape[1])).max()
+    return bool(excess <= _tolerance(_rounding(matrices), repeats))
+
+
+def _majorana_matrices(unitaries: np.ndarray, repeats: int) -> np.ndarray:
     size, rounding = unitaries.shape[1], _rounding(unitaries)
     adjoints = unitaries.conj().swapaxes(1, 2)
     majoranas = _majoranas(size.bit_length() - 1)
     flat = majoranas.reshape(len(majoranas), -1)
     images = (adjoints[:, None] @ majoranas @ unitaries[:, None]).reshape(-1, *flat.shape)
     matrices = (images @ flat.conj().T).real / size
-    if np.abs(images - matrices @ flat).max() > max(_EXACT, 10 * rounding):
+    if np.abs(images - matrices @ flat).max() > _tolerance(rounding, repeats):
         raise NotGaussian
     return 1.5 * matrices - 0.5 * matrices @ matrices.swapaxes(1, 2) @ matrices

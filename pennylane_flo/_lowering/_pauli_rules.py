@@ -4,27 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 from pennylane.operation import Operator
-from pennylane.ops import Exp
 
-from pennylane_flo._boxes import batched, boxed, plain
+from pennylane_flo._boxes import boxed
 from pennylane_flo._lowering._chain import Chain
 from pennylane_flo._lowering._pauli_words import (
     NEGLIGIBLE,
-    coefficients_of,
-    imaginary,
     is_quadratic,
     monomials_of,
-    quadratic_form,
     word,
-    words_of,
 )
-from pennylane_flo._lowering._pieces import EVEN, Givens, NotGaussian, PauliGate, Piece
-from pennylane_flo.gaussian import Evolution
-
-_LARGEST_ANGLE = 1e7
+from pennylane_flo._lowering._pieces import Givens, NotGaussian, PauliGate, Piece
 
 Rule = Callable[[Any, tuple[int, ...], Chain], Sequence[Piece]]
 """Lowers an operation at the given positions of a chain, or raises ``NotGaussian``."""
@@ -77,37 +68,3 @@ def fermionic_excitation(op: Operator, positions: tuple[int, ...], chain: Chain)
     """``FermionicSingleExcitation``."""
     string = "Z" * (len(positions) - 2)
     return rotation({f"Y{string}X": -0.5, f"X{string}Y": 0.5})(op, positions, chain)
-
-
-def exponential(op: Exp, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
-    """``exp`` and ``evolve`` of a quadratic Hamiltonian."""
-    if (sentence := op.base.pauli_rep) is None:
-        raise NotGaussian("its generator is not a sum of Pauli words")
-    exponent = batched(op.coeff, 0)[:, None] * coefficients_of(sentence)
-    energies = 1j * exponent
-    if imaginary(energies).any() or (boxed(exponent) and not np.iscomplexobj(plain(exponent))):
-        raise NotGaussian("it is not unitary")
-
-    monomials, signs = monomials_of(words_of(sentence, chain), chain.n)
-    quadratic, sizes = is_quadratic(monomials, chain.n), np.abs(plain(energies)).max(axis=0)
-    for k in (~quadratic & (monomials.degrees > 0)).nonzero()[0]:
-        term, coefficient = list(sentence.items())[k]
-        vanishes = sizes[k] <= NEGLIGIBLE * sizes.max() and sizes.max() > 0 or coefficient == 0
-        if boxed(coefficient) or not np.all(vanishes):
-            raise NotGaussian(f"its term {term} is not quadratic in the fermions")
-    if not quadratic.any():
-        return []
-
-    pairs = monomials.select(quadratic).modes.reshape(-1, 2)
-    angles = 2 * anp.real(energies)[:, quadratic] * signs[quadratic]
-    if len(pairs) == 1:
-        a, b = pairs[0].tolist()
-        return [Givens(angles[:, 0], ((a, b, 1.0),))]
-    if np.abs(plain(angles)).max() > _LARGEST_ANGLE:
-        raise NotGaussian(
-            f"its time and coefficients give an angle over {_LARGEST_ANGLE:g}, where rounding "
-            "spoils the exponential"
-        )
-    start = int(pairs.min())
-    generators = quadratic_form(pairs - start, -angles, int(pairs.max()) - start + 1)
-    return [Evolution(generators, start, EVEN)]

@@ -12,6 +12,7 @@ from pennylane.ops import Evolution, Exp, MidMeasure
 from pennylane_flo._lowering import _pauli_rules, _template_rules
 from pennylane_flo._lowering._chain import Chain, abbreviated
 from pennylane_flo._lowering._channel_rules import by_kraus_matrices, channel, pauli_error
+from pennylane_flo._lowering._evolution import exponential
 from pennylane_flo._lowering._matrix_rules import by_matrix
 from pennylane_flo._lowering._pauli_rules import Rule, pauli, rotation
 from pennylane_flo._lowering._pieces import Piece
@@ -81,8 +82,8 @@ RULES: dict[type, Entry] = {
     qp.FermionicSingleExcitation: Entry(_pauli_rules.fermionic_excitation, _BLOCK),
     qp.PauliRot: Entry(_pauli_rules.pauli_rotation, _WORD),
     qp.MultiRZ: Entry(_pauli_rules.pauli_rotation, _WORD),
-    Evolution: Entry(_pauli_rules.exponential, _QUADRATIC),
-    Exp: Entry(_pauli_rules.exponential, _QUADRATIC),
+    Evolution: Entry(exponential, _QUADRATIC),
+    Exp: Entry(exponential, _QUADRATIC),
     qp.QubitUnitary: Entry(by_matrix, "a matchgate or another Gaussian matrix, on up to 6 wires"),
     qp.BitFlip: Entry(channel(lambda p: {"X": p}), _NOISE),
     qp.PhaseFlip: Entry(channel(lambda p: {"Z": p}), _NOISE),

@@ -5,10 +5,21 @@ Check this package first when a new PennyLane comes out.
 
 from pennylane_flo._pennylane._device_seeds import device_layers, has_fixed_seed, reseeded
 from pennylane_flo._pennylane._gate_matrices import hides_exponential, matrix_of
-from pennylane_flo._pennylane._operators import DECOMPOSED_BY_VALUE, is_mistyped, parameters
+from pennylane_flo._pennylane._operators import (
+    DECOMPOSED_BY_VALUE,
+    decomposes_by_value,
+    is_mistyped,
+    parameters,
+)
 from pennylane_flo._pennylane._pickling import pickled
 from pennylane_flo._pennylane._private_names import measurement_name, one_level, sample_dtype
 from pennylane_flo._pennylane._queuing import unrecorded
+from pennylane_flo._pennylane._subclasses import (
+    has_stale_decomposition,
+    has_users_decomposition,
+    is_users,
+    known_type,
+)
 from pennylane_flo._pennylane._tensors import (
     concrete,
     is_differentiated,
@@ -21,14 +32,19 @@ from pennylane_flo._pennylane._wire_order import in_order, reported_order
 __all__ = [
     "DECOMPOSED_BY_VALUE",
     "concrete",
+    "decomposes_by_value",
     "device_layers",
     "has_fixed_seed",
+    "has_stale_decomposition",
+    "has_users_decomposition",
     "hides_exponential",
     "in_order",
     "is_differentiated",
     "is_mistyped",
     "is_tensor",
     "is_trainable",
+    "is_users",
+    "known_type",
     "matrix_of",
     "measurement_name",
     "one_level",

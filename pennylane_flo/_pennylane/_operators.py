@@ -10,6 +10,7 @@ from pennylane.operation import Operator
 from pennylane.ops import CompositeOp, Exp, SymbolicOp
 
 from pennylane_flo._boxes import plain
+from pennylane_flo._pennylane._subclasses import has_users_decomposition, known_type
 
 DECOMPOSED_BY_VALUE = (Exp, qp.BasisRotation, qp.DiagonalQubitUnitary, qp.QubitUnitary)
 """Their decompositions hold at one value of the parameters, so they would lose derivatives."""
@@ -40,12 +41,26 @@ def parameters(item: Any) -> Iterable[Any]:
     return item.data
 
 
+def decomposes_by_value(op: Any) -> bool:
+    """Whether PennyLane's decomposition of ``op`` may drop small terms, and their derivatives."""
+    if has_users_decomposition(op):
+        return False
+    if isinstance(op, DECOMPOSED_BY_VALUE):
+        return True
+    if not isinstance(op, SymbolicOp):
+        return False
+    parts = [op.base]
+    for part in parts:
+        parts += part.operands if isinstance(part, CompositeOp) else ()
+    return any(map(decomposes_by_value, parts))
+
+
 def is_mistyped(op: Operator) -> bool:
     """Whether ``op`` is a ``BasisRotation`` of a real matrix in a complex type.
 
     PennyLane drops the phases of such a matrix, so only its own decomposition gives its result.
     """
-    if type(op) is not qp.BasisRotation:
+    if not known_type(op, (qp.BasisRotation,)):
         return False
     matrix = plain(op.data[0])
     return np.iscomplexobj(matrix) and qp.math.is_real_obj_or_close(matrix)

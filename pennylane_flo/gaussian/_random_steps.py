@@ -23,7 +23,8 @@ class Measurement(Step):
     Attributes:
         postselect: The only outcome to keep, if any.
         name: How errors call it.
-        complete: Refuse an impossible outcome, whose branch a derivative would need.
+        complete: Give an impossible outcome a branch of weight zero. A derivative needs it where
+            the state can become mixed, as the weight then grows in first order.
     """
 
     wire: int
@@ -50,8 +51,7 @@ class Measurement(Step):
     def retreat(self, before: Ensemble, bar: Ensemble) -> tuple[Ensemble, np.ndarray]:
         a, b = 2 * self.wire, 2 * self.wire + 1
         parents, bits = self._branches(before)
-        chances, signs = self._chances(before)[parents, bits], 1.0 - 2.0 * bits
-        gain = (signs / (2 * chances))[:, None]
+        chances, signs, gain = self._outcomes(before, parents, bits)
         u, v = before.covariances[parents, :, a], before.covariances[parents, :, b]
 
         child = bar.covariances
@@ -71,15 +71,21 @@ class Measurement(Step):
         z = states.covariances[:, 2 * self.wire, 2 * self.wire + 1]
         return np.stack([1 + z, 1 - z], axis=1).clip(0, 2) / 2
 
+    def _outcomes(
+        self, states: Ensemble, parents: np.ndarray, bits: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each branch's chance, its value of Z, and the factor of its update of the other wires."""
+        chances, signs = self._chances(states)[parents, bits], 1.0 - 2.0 * bits
+        possible = chances > _IMPOSSIBLE
+        gain = np.divide(signs, 2 * chances, out=np.zeros(len(bits)), where=possible)
+        return chances * possible, signs, gain[:, None]
+
     def _branches(self, states: Ensemble) -> tuple[np.ndarray, np.ndarray]:
         """The parent and the outcome of every branch after this measurement."""
         chances = self._chances(states)
         possible = chances > _IMPOSSIBLE
-        if self.complete and not possible.all():
-            raise Inexact(
-                f"{self.name} has an impossible outcome, where the derivative by the covariance "
-                "of a GaussianState is not supported. Use default.mixed."
-            )
+        if self.complete:
+            possible[states.weights > 0] = True
         if self.postselect is not None:
             possible[:, 1 - self.postselect] = False
             chance = np.average(chances[:, self.postselect], weights=states.weights)
@@ -99,10 +105,10 @@ class Measurement(Step):
 
     def _collapse(self, states: Ensemble, parents: np.ndarray, bits: np.ndarray) -> Ensemble:
         a, b = 2 * self.wire, 2 * self.wire + 1
-        chances, signs = self._chances(states)[parents, bits], 1.0 - 2.0 * bits
+        chances, signs, gain = self._outcomes(states, parents, bits)
         states = states[parents]
         covariances = states.covariances
-        u, v = covariances[:, :, a] * (signs / (2 * chances))[:, None], covariances[:, :, b]
+        u, v = covariances[:, :, a] * gain, covariances[:, :, b]
         covariances += np.stack([v, -u], axis=2) @ np.stack([u, v], axis=1)
         covariances.clip(-1, 1, out=covariances)
         covariances[:, a : b + 1] = covariances[:, :, a : b + 1] = 0.0
