@@ -47,7 +47,8 @@ def sample_active(
     Args:
         n: The number of wires.
         size: The number or shape of circuits; ``None`` for one.
-        layout: ``"brickwall"``, ``"triangle"`` or ``"paired"``. Give the template the same one.
+        layout: ``"brickwall"``, ``"triangle"`` or ``"paired"``. Give the template the same one:
+            angles drawn for one layout and used with another are silently not Haar.
         seed: Whatever ``numpy.random.default_rng`` takes.
 
     Returns:
@@ -77,7 +78,8 @@ def sample_passive(
     Args:
         n: The number of wires.
         size: The number or shape of circuits; ``None`` for one.
-        layout: ``"brickwall"`` or ``"triangle"``. Give the template the same one.
+        layout: ``"brickwall"`` or ``"triangle"``. Give the template the same one: angles drawn
+            for one layout and used with another are silently not Haar.
         seed: Whatever ``numpy.random.default_rng`` takes.
 
     Returns:
@@ -109,7 +111,9 @@ def sample_clifford_angles(
     Args:
         n: The number of wires.
         size: The number or shape of circuits; ``None`` for one.
-        layout: ``"brickwall"``, ``"triangle"`` or ``"paired"``. Give the template the same one.
+        layout: ``"brickwall"``, ``"triangle"`` or ``"paired"``. Give the template the same one:
+            angles drawn for one layout and used with another are silently not uniform, and no
+            longer share the moments of Haar circuits.
         seed: Whatever ``numpy.random.default_rng`` takes.
 
     Returns:

@@ -55,6 +55,10 @@ class HaarActiveFLO(_HaarTemplate):
     (Theorem 1 of Braccia et al., arXiv:2505.24212). With ``angles`` it is a trainable ansatz that
     reaches all of SO(2n) with the fewest parameters.
 
+    Angles drawn for one layout and used with another are silently not Haar: all layouts take the
+    same number of angles, so no error can tell you. Give :func:`~pennylane_flo.sample_active` and
+    the template the same ``layout``.
+
     Args:
         angles: One angle per gate, in time order, with an optional leading batch axis.
         wires: The wires, in the order of the fermionic modes. Gates join neighbours only.
@@ -97,6 +101,10 @@ class HaarPassiveFLO(_HaarTemplate):
     With no ``angles`` it draws its own, so that its one-particle matrix is Haar distributed on U(n)
     (Theorem 2 of Braccia et al., arXiv:2505.24212). With ``angles`` it is a trainable ansatz that
     reaches every orbital rotation with the fewest parameters.
+
+    Angles drawn for one layout and used with another are silently not Haar: all layouts take the
+    same number of angles, so no error can tell you. Give :func:`~pennylane_flo.sample_passive` and
+    the template the same ``layout``.
 
     Args:
         angles: One angle per gate, in time order, with an optional leading batch axis.
