@@ -23,6 +23,7 @@ from pennylane_flo.templates import (
     GaussianUnitary,
     HaarActiveFLO,
     HaarPassiveFLO,
+    SlaterDeterminant,
     synthesize,
 )
 from pennylane_flo.transforms import compress, majorana_matrix
@@ -39,6 +40,7 @@ __all__ = [
     "GaussianUnitary",
     "HaarActiveFLO",
     "HaarPassiveFLO",
+    "SlaterDeterminant",
     "active_angles",
     "benchmarking",
     "compress",

@@ -21,6 +21,7 @@ from pennylane_flo._kernels._rotations import (
     unrotate,
 )
 from pennylane_flo._kernels._sampling import sample_bits
+from pennylane_flo._kernels._sweeps import sweep_orbital, sweep_plane
 from pennylane_flo._kernels._threads import kernel, spread
 
 __all__ = [
@@ -44,6 +45,8 @@ __all__ = [
     "rotate",
     "sample_bits",
     "spread",
+    "sweep_orbital",
+    "sweep_plane",
     "trigonometry",
     "unrotate",
     "wick",

@@ -23,6 +23,7 @@ from pennylane_flo.templates import (
     GaussianUnitary,
     HaarActiveFLO,
     HaarPassiveFLO,
+    SlaterDeterminant,
 )
 
 
@@ -45,6 +46,7 @@ def _measure(op: MidMeasure, positions: tuple[int, ...], chain: Chain) -> Sequen
 _ANY = "any wires"
 _PAIR = "neighbouring wires, in either order"
 _BLOCK = "a contiguous block, in either order"
+_FRESH = "a contiguous block that no gate has touched"
 _WORD = "a word `{X,Y}Z…Z{X,Y}` or `Z` along the chain; any word at a multiple of π"
 _QUADRATIC = "a quadratic Hamiltonian, in one step"
 _NOISE = "any wires, as noise"
@@ -56,9 +58,8 @@ RULES: dict[type, Entry] = {
     CliffordFLO: Entry(_template_rules.clifford, _BLOCK),
     GaussianUnitary: Entry(_template_rules.gaussian_unitary, _BLOCK),
     qp.BasisRotation: Entry(_template_rules.basis_rotation, _BLOCK),
-    GaussianState: Entry(
-        _template_rules.gaussian_state, "a contiguous block that no gate has touched"
-    ),
+    GaussianState: Entry(_template_rules.gaussian_state, _FRESH),
+    SlaterDeterminant: Entry(_template_rules.slater_determinant, _FRESH),
     qp.X: Entry(pauli("X"), _ANY),
     qp.Y: Entry(pauli("Y"), _ANY),
     qp.Z: Entry(pauli("Z"), _ANY),

@@ -28,6 +28,7 @@ def sequenced(gates: Sequence[Gate]) -> tuple[list[Step], list[GivenState], dict
             if conditional or touched.intersection(gate.positions):
                 raise refusal(source, NOT_FIRST)
             given.append(own[0])
+            pieces += own[1:]
         elif isinstance(own[0], Measurement):
             if conditional:
                 raise refusal(source, "a measurement cannot depend on another")

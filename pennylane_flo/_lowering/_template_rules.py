@@ -7,16 +7,25 @@ import autograd.numpy as anp
 import numpy as np
 from pennylane.operation import Operator
 
-from pennylane_flo._boxes import Array, batched, corrected, plain
+from pennylane_flo._boxes import Array, batched, boxed, corrected, numeric, plain
 from pennylane_flo._kernels import Schedule, make_schedule
 from pennylane_flo._lowering._chain import Chain, is_block
 from pennylane_flo._lowering._pieces import EVEN, NotGaussian, Piece
 from pennylane_flo._pennylane import is_mistyped
-from pennylane_flo.gaussian import Block, GivenState, Permutation, Rotations, Unitary, mirrored
+from pennylane_flo.gaussian import (
+    Block,
+    GivenState,
+    Permutation,
+    Rotations,
+    Unitary,
+    mirrored,
+    paired_covariance,
+)
 from pennylane_flo.sampler import (
     active_positions,
     checked_covariance,
     checked_permutation,
+    nearest_orbitals,
     nearest_orthogonal,
     nearest_unitary,
     passive_gates,
@@ -62,6 +71,33 @@ def gaussian_state(op: Operator, positions: tuple[int, ...], chain: Chain) -> Se
     start, values = _start(positions), batched(op.data[0], 2)
     values = corrected(values, checked_covariance(plain(values), "GaussianState: covariance"))
     return [GivenState(values if positions[0] <= positions[-1] else mirrored(values), start)]
+
+
+def slater_determinant(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
+    """``SlaterDeterminant``: its covariance, or if trainable, a basis state and a passive block.
+
+    The second form shows that no change of the orbitals leaves the pure states of ``k`` particles.
+    """
+    start, given = _start(positions), numeric(op.data[0])
+    n, k = given.shape[-2:]
+    orbitals = anp.reshape(given, (op.batch_size or 1, n, k))
+    if positions[0] > positions[-1]:  # The state is the same, up to its sign.
+        orbitals = orbitals[:, ::-1]
+    exact = nearest_orbitals(plain(orbitals), "SlaterDeterminant: orbitals")
+    if not boxed(orbitals) or k in (0, n):
+        filled = np.linalg.qr(exact).Q
+        return [GivenState(_real_form(1j * (2 * filled @ filled.conj().mT - np.eye(n))), start)]
+
+    # A change of the orbitals counts only as far as it moves the space that they span.
+    empty = np.linalg.qr(exact, mode="complete").Q[..., k:]
+    mixing = anp.matmul(empty.conj().mT, orbitals - plain(orbitals))
+    columns = [
+        exact + anp.matmul(empty, mixing),
+        empty - anp.matmul(exact, anp.conj(anp.swapaxes(mixing, 1, 2))),
+    ]
+    basis_state = paired_covariance(np.where(np.arange(n) < k, -1, 1))[None]
+    u = anp.concatenate(columns, axis=2)
+    return [GivenState(basis_state, start), Block(_real_form(u), start, EVEN)]
 
 
 def basis_rotation(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:

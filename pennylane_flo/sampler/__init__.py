@@ -25,10 +25,18 @@ from pennylane_flo.sampler._layouts import (
 from pennylane_flo.sampler._matrix_checks import (
     EXACT as EXACT,
     checked_covariance as checked_covariance,
+    nearest_orbitals as nearest_orbitals,
     nearest_orthogonal as nearest_orthogonal,
     nearest_unitary as nearest_unitary,
 )
 from pennylane_flo.sampler._permutations import checked_permutation as checked_permutation
+from pennylane_flo.sampler._state_circuits import (
+    StateCircuit as StateCircuit,
+    gaussian_circuit as gaussian_circuit,
+    slater_circuit as slater_circuit,
+    slater_phase as slater_phase,
+    uncorrelated_parts as uncorrelated_parts,
+)
 
 __all__ = [
     "active_angles",

@@ -29,6 +29,13 @@ def nearest_unitary(u: Any, name: str = "u") -> np.ndarray:
     return _nearest_isometry(_square(u, name, complex), name, "unitary")
 
 
+def nearest_orbitals(orbitals: np.ndarray, name: str) -> np.ndarray:
+    """The orthonormal columns that ``orbitals`` are, up to rounding. Real ones stay real."""
+    orbitals = checked_array(orbitals, name, complex if np.iscomplexobj(orbitals) else float)
+    kind = "orthonormal (numpy.linalg.qr(orbitals).Q is, and spans the same space)"
+    return _nearest_isometry(orbitals, name, kind) if orbitals.size else orbitals
+
+
 def checked_covariance(covariance: Any, name: str = "covariance") -> np.ndarray:
     """The float64 covariance matrix of the state that ``covariance`` is, up to rounding.
 

@@ -13,7 +13,7 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import check_entries, checked_array, checked_width
-from pennylane_flo._pennylane import concrete, in_order, is_tensor
+from pennylane_flo._pennylane import concrete, in_order, is_differentiated, is_tensor
 
 MAX_DECOMPOSED_WIRES = 2048
 """The widest template that is written out gate by gate, in about 4 GiB of Python objects."""
@@ -30,13 +30,24 @@ class ArrayTemplate(Operation):
     _argument: ClassVar[str]
     """The constructor's name for the array."""
 
+    _may_be_complex: ClassVar[bool] = False
+
     @staticmethod
     def shape(n: int) -> tuple[int, ...]:
         """The shape of the array on ``n`` wires, without a batch axis."""
         raise NotImplementedError
 
+    def _check_shape(self, shape: tuple[int, ...], n: int, name: str) -> None:
+        """Refuse a ``shape`` that fits neither one operation on ``n`` wires nor a batch."""
+        expected = self.shape(n)
+        if expected not in (shape, shape[1:]) or 0 in shape:
+            raise ValueError(
+                f"{name} must have shape {expected} on {n} wires, or that with a leading batch "
+                f"axis of at least one; got {shape}."
+            )
+
     def _check_values(self, values: np.ndarray, name: str) -> None:
-        """Refuse finite real ``values`` of the right shape that describe no such operation."""
+        """Refuse finite ``values`` of the right shape that describe no such operation."""
 
     @classmethod
     def _checked_wires(cls, wires: WiresLike | None) -> Wires:
@@ -52,21 +63,19 @@ class ArrayTemplate(Operation):
         if isinstance(array, list | tuple) and any(map(is_tensor, array)):
             array = qp.math.stack(array)
         if not hasattr(array, "shape"):
-            array = checked_array(array, name)
-        shape, expected = tuple(array.shape), self.shape(n)
-        if expected not in (shape, shape[1:]) or 0 in shape:
-            raise ValueError(
-                f"{name} must have shape {expected} on {n} wires, or that with a leading batch "
-                f"axis of at least one; got {shape}."
-            )
+            array = checked_array(array, name, complex if self._may_be_complex else float)
+            array = array if array.imag.any() else array.real
+        shape = tuple(array.shape)
+        self._check_shape(shape, n, name)
         check_entries(int(np.prod(shape)), name)
         values = concrete(array)
         if values is not None:
-            values = checked_array(values, name)
+            is_complex = self._may_be_complex and np.iscomplexobj(values)
+            values = checked_array(values, name, complex if is_complex else float)
             self._check_values(values, name)
         if not is_tensor(array):
             return np.array(values, order="C")
-        if "complex" in qp.math.get_dtype_name(array):
+        if not self._may_be_complex and "complex" in qp.math.get_dtype_name(array):
             array = qp.math.real(array)
         # A product is a copy in every framework, and turns integers into floats.
         return array * 1.0
@@ -129,6 +138,27 @@ def refuse_seed(template: str, argument: str, seed: Any) -> None:
     """Refuse a ``seed`` that would go unused because the array was given."""
     if seed is not None:
         raise ValueError(f"{template}: give {argument} or a seed to draw from, not both.")
+
+
+def constant(matrix: TensorLike, template: str, argument: str, ansatz: str) -> np.ndarray:
+    """The numbers in ``matrix``, unless taking them out of their framework loses a derivative."""
+    values = concrete(matrix)
+    if values is None or is_differentiated(matrix):
+        raise ValueError(
+            f"{template}: its gates cannot be differentiated or traced with respect to {argument}. "
+            f'Use the device "flo.matchgate" without shots, train the angles of {ansatz}, '
+            f"or pass {argument} as a constant NumPy array."
+        )
+    return values
+
+
+def bit_flips(bits: np.ndarray, wires: list) -> list[Operator]:
+    """``X`` wherever ``bits[batch, wire]`` is set; ``-i X`` on a wire where the members differ."""
+    return [
+        qp.X([wire]) if bit.all() else qp.RX(np.pi * bit, [wire])
+        for bit, wire in zip(bits.T, wires, strict=True)
+        if bit.any()
+    ]
 
 
 def decomposed_wires(template: str, wires: WiresLike) -> list:

@@ -1,6 +1,6 @@
 """Matchgate circuits as Z rotations and couplings, each of which costs two entanglers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,12 +40,15 @@ def active_steps(angles: TensorLike, n: int, layout: str) -> Iterator[Step]:
 
 
 def passive_steps(angles: TensorLike, n: int, layout: str) -> Iterator[Step]:
-    """A passive circuit: a ``SingleExcitation`` is one coupling between quarter turns."""
+    """A passive circuit, gate by gate."""
     wire, is_pair = passive_gates(n, layout)
     for angle, q, pair in zip(per_gate(angles), wire.tolist(), is_pair, strict=True):
-        if pair:
-            yield from (Phase(q, -np.pi / 2), Coupling(q, angle / 2, angle / 2))
-        yield Phase(q, np.pi / 2 if pair else angle)
+        yield from excitation_steps(q, angle) if pair else [Phase(q, angle)]
+
+
+def excitation_steps(q: int, angle: TensorLike) -> list[Step]:
+    """``SingleExcitation`` on wires ``q, q + 1``: one coupling between quarter turns."""
+    return [Phase(q, -np.pi / 2), Coupling(q, angle / 2, angle / 2), Phase(q, np.pi / 2)]
 
 
 def paired_steps(angles: TensorLike, n: int) -> Iterator[Step]:
@@ -69,11 +72,28 @@ def paired_steps(angles: TensorLike, n: int) -> Iterator[Step]:
     for block, is_regular in enumerate(regular):
         steps = plain[4 * block : 4 * block + 4]
         if is_regular:
-            q, (left, right, xx, yy, last_left, last_right) = steps[0].q, next(turned)
-            steps = [Phase(q, left), Phase(q + 1, right), Coupling(q, xx, yy)]
-            steps += [Phase(q, last_left), Phase(q + 1, last_right)]
+            steps = _turned_steps(steps[0].q, *next(turned))
         yield from steps
     yield from plain[-n:]
+
+
+def block_steps(q: int, angles: np.ndarray, turned: bool) -> list[Step]:
+    """A constant block of XX, Z, Z, XX on wires ``q, q + 1``; if ``turned``, as one coupling."""
+    first, left, right, last = angles
+    if turned and first.any() and last.any():
+        return _turned_steps(q, *(angle[..., 0] for angle in _turnover(angles.T, np.arange(1))))
+    return [Coupling(q, first), Phase(q, left), Phase(q + 1, right), Coupling(q, last)]
+
+
+def without_idle(steps: Iterable[Step]) -> list[Step]:
+    """The steps of constant angles that do something."""
+    return [step for step in steps if any(np.any(angle) for angle in step[1:])]
+
+
+def _turned_steps(q: int, *angles: TensorLike) -> list[Step]:
+    left, right, xx, yy, last_left, last_right = angles
+    before = [Phase(q, left), Phase(q + 1, right)]
+    return [*before, Coupling(q, xx, yy), Phase(q, last_left), Phase(q + 1, last_right)]
 
 
 def _sectors(angles: TensorLike, blocks: np.ndarray) -> Iterator[tuple[TensorLike, ...]]:

@@ -9,7 +9,7 @@ from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import checked_width
-from pennylane_flo._pennylane import concrete, is_differentiated, per_gate
+from pennylane_flo._pennylane import concrete, per_gate
 from pennylane_flo.gaussian import normal_form
 from pennylane_flo.sampler import (
     EXACT,
@@ -18,8 +18,16 @@ from pennylane_flo.sampler import (
     checked_covariance,
     nearest_orthogonal,
 )
-from pennylane_flo.templates._base import ArrayTemplate, covering, decomposed_wires
+from pennylane_flo.templates._base import (
+    ArrayTemplate,
+    bit_flips,
+    constant,
+    covering,
+    decomposed_wires,
+)
 from pennylane_flo.templates._haar import givens_gate, givens_resources
+
+_ANSATZ = "HaarActiveFLO (active_angles gives a start)"
 
 
 class _MatrixTemplate(ArrayTemplate):
@@ -64,7 +72,7 @@ class GaussianUnitary(_MatrixTemplate):
         """At most one ``X``, then ``RZ`` and ``IsingXX``."""
         wires = decomposed_wires("GaussianUnitary", wires)
         reflected, angles = reflection_and_angles(O)
-        gates = reflection_gates(reflected, wires[-1])
+        gates = bit_flips(reflected[..., None], wires[-1:])
         if reflected.any() and not reflected.all():
             gates.append(qp.GlobalPhase(-np.pi / 2 * reflected, wires[-1:]))
         positions = active_positions(len(wires), "paired").tolist()
@@ -81,6 +89,13 @@ class GaussianState(_MatrixTemplate):
 
     A pure state (``Γ² = -1``) runs on any device. A mixed one needs a device with channels, such
     as ``flo.matchgate`` or ``default.mixed``. Only ``flo.matchgate`` differentiates by ``Γ``.
+
+    :func:`~pennylane_flo.synthesize` prepares a pure state with at most ``n (n - 1) / 2`` two-qubit
+    gates, and puts none between stretches of wires that are not correlated.
+
+    Like ``qp.StatePrep``, it does not reset its wires. ``flo.matchgate`` refuses it after another
+    gate on them. Other devices then apply a fixed unitary that takes ``|0…0>`` to the state, and
+    ``qp.adjoint`` of a pure state is the inverse of that unitary.
 
     Args:
         covariance: A real antisymmetric ``2n x 2n`` matrix with singular values of at most 1, with
@@ -111,13 +126,14 @@ class GaussianState(_MatrixTemplate):
     @property
     def resource_params(self) -> dict[str, Any]:
         values = concrete(self.data[0])
-        mixed = values is None or _is_mixed(checked_covariance(values))
+        mixed = values is None or is_mixed(checked_covariance(values))
         return {**super().resource_params, "mixed": mixed}
 
     @staticmethod
     def compute_decomposition(covariance: TensorLike, wires: WiresLike) -> list[Operator]:
         """A mixture of bit strings, if the state is mixed, then a ``GaussianUnitary``."""
-        return _state_gates(covariance, wires, _Dephasing)
+        wires = decomposed_wires("GaussianState", wires)
+        return normal_form_gates(constant_covariance(covariance), wires)
 
 
 class _Dephasing(qp.PhaseFlip):
@@ -132,49 +148,38 @@ class _Dephasing(qp.PhaseFlip):
         )
 
 
-def _state_gates(covariance: TensorLike, wires: WiresLike, dephasing: type) -> list[Operator]:
-    wires = decomposed_wires("GaussianState", wires)
-    values = _constant(covariance, "GaussianState", "covariance")
-    values = checked_covariance(values, "GaussianState: covariance")
+def normal_form_gates(
+    values: np.ndarray, wires: list, dephasing: type = _Dephasing
+) -> list[Operator]:
+    """The decomposition of the state with the checked covariance ``values``."""
     O, z = np.empty_like(values), np.empty((*values.shape[:-2], len(wires)))
     for index in np.ndindex(values.shape[:-2]):
         O[index], z[index] = normal_form(values[index])
     gates = []
-    if _is_mixed(values):
+    if is_mixed(values):
         # This is a BitFlip of probability (1 - z) / 2, but unlike a channel it takes a batch.
         for wire, angle in zip(wires, per_gate(np.arccos(np.minimum(z, 1))), strict=True):
             gates += [qp.RX(angle, [wire]), dephasing(0.5, [wire])]
     return [*gates, GaussianUnitary(O, wires)]
 
 
+def constant_covariance(covariance: TensorLike) -> np.ndarray:
+    """The numbers that the gates of a ``GaussianState`` are found from."""
+    values = constant(covariance, "GaussianState", "covariance", _ANSATZ)
+    return checked_covariance(values, "GaussianState: covariance")
+
+
 def reflection_and_angles(O: TensorLike) -> tuple[np.ndarray, np.ndarray]:
     """Whether a ``GaussianUnitary`` starts with ``X`` on its last wire, and its paired angles."""
-    O = nearest_orthogonal(_constant(O, "GaussianUnitary", "O"), "GaussianUnitary: O").copy()
+    O = constant(O, "GaussianUnitary", "O", _ANSATZ)
+    O = nearest_orthogonal(O, "GaussianUnitary: O").copy()
     sign = np.asarray(np.linalg.slogdet(O).sign)
     O[..., -1] *= sign[..., None]
     return sign < 0, active_angles(O, layout="paired")
 
 
-def reflection_gates(reflected: np.ndarray, wire: Any) -> list[Operator]:
-    """``X`` on ``wire`` in the members of a batch that are ``reflected``, up to a phase."""
-    if not reflected.any():
-        return []
-    return [qp.X([wire]) if reflected.all() else qp.RX(np.pi * reflected, [wire])]
-
-
-def _constant(matrix: TensorLike, template: str, argument: str) -> np.ndarray:
-    """The numbers in ``matrix``, unless taking them out of their framework loses a derivative."""
-    values = concrete(matrix)
-    if values is None or is_differentiated(matrix):
-        raise ValueError(
-            f"{template}: its gates cannot be differentiated or traced with respect to {argument}. "
-            'Use the device "flo.matchgate" without shots, train the angles of HaarActiveFLO '
-            f"(active_angles gives a start), or pass {argument} as a constant NumPy array."
-        )
-    return values
-
-
-def _is_mixed(covariance: np.ndarray) -> bool:
+def is_mixed(covariance: np.ndarray) -> bool:
+    """Whether any state of a batch is mixed."""
     return bool((np.square(covariance).sum(axis=-1) < 1 - 10 * EXACT).any())
 
 
@@ -195,7 +200,8 @@ def _unitary_rule(O: TensorLike, wires: WiresLike) -> None:
 
 @qp.register_resources(_state_resources)
 def _state_rule(covariance: TensorLike, wires: WiresLike) -> None:
-    _state_gates(covariance, wires, qp.PhaseFlip)
+    wires = decomposed_wires("GaussianState", wires)
+    normal_form_gates(constant_covariance(covariance), wires, qp.PhaseFlip)
 
 
 qp.add_decomps(GaussianUnitary, _unitary_rule)

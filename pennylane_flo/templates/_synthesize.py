@@ -1,13 +1,13 @@
 """The transform that writes the templates in a machine's own two-qubit gate."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
-from pennylane.ops import Adjoint, Conditional, Pow, Prod
+from pennylane.ops import Adjoint, Conditional, MidMeasure, Pow, Prod
 from pennylane.tape import QuantumScript, QuantumScriptBatch
 from pennylane.typing import PostprocessingFn
 
@@ -16,25 +16,27 @@ from pennylane_flo._pennylane import unrecorded
 from pennylane_flo.templates._base import (
     MAX_DECOMPOSED_WIRES,
     ArrayTemplate,
+    bit_flips,
     covering,
     decomposed_wires,
 )
 from pennylane_flo.templates._clifford import CliffordFLO, circuit_of
 from pennylane_flo.templates._clifford_gates import clifford_gates
 from pennylane_flo.templates._couplings import (
-    Step,
     active_steps,
     entangled,
     paired_steps,
     passive_steps,
+    without_idle,
 )
 from pennylane_flo.templates._gaussian import (
     GaussianState,
     GaussianUnitary,
     reflection_and_angles,
-    reflection_gates,
 )
 from pennylane_flo.templates._haar import HaarPassiveFLO
+from pennylane_flo.templates._slater import SlaterDeterminant
+from pennylane_flo.templates._state_synthesis import gaussian_gates, slater_gates
 
 ENTANGLERS = ("CNOT", "CZ", "IsingXX")
 
@@ -58,7 +60,14 @@ def synthesize(
     ``HaarPassiveFLO``, brick wall n (n - 1)          2n
     ``CliffordFLO``, compact       about 0.39 n²      about n
     ``GaussianUnitary``            at most n (n - 1)  at most 2n
+    ``GaussianState``, pure        n (n - 1) / 2      at most 2n
+    ``SlaterDeterminant``          below 2k (n - k)   at most 2n
     ============================== ================== ===============
+
+    The counts of the two states are upper bounds, and ``k`` is the number of particles. They hold
+    on wires that no gate has touched, or that ``qp.measure`` has reset, which are taken to be in
+    ``|0>``. There the result is the same state, not the same unitary. Anywhere else, and in an
+    adjoint or a power, a state keeps the unitary of its decomposition, which can cost more.
 
     Args:
         tape: A QNode, quantum function or tape.
@@ -91,8 +100,19 @@ def _only_result(results: Any) -> Any:
 
 
 def _synthesized(tape: QuantumScript, entangler: str) -> QuantumScript:
-    gates = [gate for op in tape.operations for gate in _rewritten(op, entangler)]
-    return tape.copy(operations=gates)
+    return tape.copy(operations=_in_turn(tape.operations, entangler, set(tape.wires)))
+
+
+def _in_turn(operations: Iterable[Operator], entangler: str, fresh: Iterable) -> list[Operator]:
+    """Rewrite operations in time order, and follow which wires are ``fresh``: still in ``|0>``."""
+    gates, fresh = [], set(fresh)
+    for op in operations:
+        gates += _rewritten(op, entangler, fresh.intersection(op.wires))
+        if isinstance(op, MidMeasure) and op.reset:
+            fresh.update(op.wires)
+        elif not isinstance(op, qp.Identity | qp.GlobalPhase | qp.Barrier | qp.Snapshot):
+            fresh.difference_update(op.wires)
+    return gates
 
 
 def _templates_in(op: Operator) -> Iterator[ArrayTemplate]:
@@ -110,16 +130,17 @@ def _is_integer(exponent: Any) -> bool:
     return isinstance(exponent, int | float | np.number) and exponent == int(exponent)
 
 
-def _rewritten(op: Operator, entangler: str) -> list[Operator]:
+def _rewritten(op: Operator, entangler: str, fresh: Collection = ()) -> list[Operator]:
     if next(_templates_in(op), None) is None:
         return [op]
     if isinstance(op, ArrayTemplate):
-        return covering(_template_gates(op, entangler), op.wires, op.batch_size)
+        gates = _template_gates(op, entangler, len(fresh) == len(op.wires))
+        return covering(gates, op.wires, op.batch_size)
     if isinstance(op, Prod):
-        return [gate for factor in op.operands[::-1] for gate in _rewritten(factor, entangler)]
-    gates = _rewritten(op.base, entangler)
+        return _in_turn(op.operands[::-1], entangler, fresh)
     if isinstance(op, Conditional):
-        return [Conditional(op.meas_val, gate) for gate in gates]
+        return [Conditional(op.meas_val, gate) for gate in _rewritten(op.base, entangler, fresh)]
+    gates = _rewritten(op.base, entangler)
     power = -1 if isinstance(op, Adjoint) else int(op.z)
     if abs(power) > 1 and abs(power) * len(gates) > 2 * MAX_DECOMPOSED_WIRES**2:
         raise ValueError(
@@ -132,11 +153,14 @@ def _rewritten(op: Operator, entangler: str) -> list[Operator]:
     return covering(gates, op.wires, op.batch_size)
 
 
-def _template_gates(op: ArrayTemplate, entangler: str) -> list[Operator]:
+def _template_gates(op: ArrayTemplate, entangler: str, fresh: bool) -> list[Operator]:
     (array,), wires, n = op.data, decomposed_wires(op.name, op.wires), len(op.wires)
     layout = op.hyperparameters.get("layout", "paired")
     if isinstance(op, GaussianState):
-        return [gate for part in op.decomposition() for gate in _rewritten(part, entangler)]
+        parts = gaussian_gates(array, wires, entangler) if fresh else op.decomposition()
+        return [gate for part in parts for gate in _rewritten(part, entangler)]
+    if isinstance(op, SlaterDeterminant):
+        return slater_gates(array, wires, entangler, fresh)
     if isinstance(op, CliffordFLO):
         return clifford_gates(circuit_of(array, layout), wires, entangler)
     if isinstance(op, HaarPassiveFLO):
@@ -145,15 +169,11 @@ def _template_gates(op: ArrayTemplate, entangler: str) -> list[Operator]:
     gates = []
     if isinstance(op, GaussianUnitary):
         reflected, array = reflection_and_angles(array)
-        gates = reflection_gates(reflected, wires[-1])
+        gates = bit_flips(reflected[..., None], wires[-1:])
     if layout == "paired" and entangler != "IsingXX":
         steps = list(paired_steps(array, n))
     else:
         steps = list(active_steps(array, n, layout))
     if isinstance(op, GaussianUnitary):
-        steps = [step for step in steps if not _is_idle(step)]
+        steps = without_idle(steps)
     return gates + entangled(steps, wires, entangler)
-
-
-def _is_idle(step: Step) -> bool:
-    return not any(np.any(angle) for angle in step[1:] if angle is not None)

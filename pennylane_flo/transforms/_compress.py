@@ -1,4 +1,4 @@
-"""Merges runs of matchgates into single Gaussian unitaries."""
+"""Merges runs of matchgates into single Gaussian unitaries, or into the states that they make."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from math import inf
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import Adjoint, Conditional, Pow
@@ -16,13 +17,24 @@ from pennylane.wires import Wires, WiresLike
 from pennylane_flo._autodiff import as_constants
 from pennylane_flo._lowering import Chain, NotGaussian, expand, unitary_pieces
 from pennylane_flo._pennylane import in_order, parameters, unrecorded
-from pennylane_flo.templates import GaussianUnitary, HaarActiveFLO, HaarPassiveFLO
+from pennylane_flo.templates import (
+    GaussianState,
+    GaussianUnitary,
+    HaarActiveFLO,
+    HaarPassiveFLO,
+    SlaterDeterminant,
+    state_cnots,
+)
 from pennylane_flo.transforms._majorana_matrix import majorana_matrix
+from pennylane_flo.transforms._prepared_state import is_pure_preparation, prepared_state
+
+_Indexed = dict[int, Operator]
+"""Operations by their place in the original circuit."""
 
 
 @qp.transform
 def compress(
-    tape: QuantumScript, wire_order: WiresLike | None = None
+    tape: QuantumScript, wire_order: WiresLike | None = None, *, from_vacuum: bool = False
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """Merge each run of matchgates into one ``GaussianUnitary``, where that takes fewer CNOTs.
 
@@ -35,6 +47,11 @@ def compress(
         tape: A QNode, a quantum function or a tape.
         wire_order: The wires along the line. By default those of the QNode's device, or else the
             circuit's own, sorted if they are integers.
+        from_vacuum: Whether the circuit starts from ``|0…0>``, so that only its state must stay the
+            same. The matchgates that no other gate precedes, with any ``BasisState`` or pure
+            Gaussian state before them, then become one ``GaussianState`` where that takes fewer
+            CNOTs, at most ``k(k - 1) / 2``. A state with a definite particle number becomes a
+            ``SlaterDeterminant``.
 
     Example:
         >>> import pennylane as qp
@@ -43,7 +60,13 @@ def compress(
         >>> [short], _ = flo.compress(qp.tape.QuantumScript(100 * step))
         >>> short.operations
         [GaussianUnitary(<O of shape (8, 8)>, wires=[0, 1, 2, 3])]
+        >>> quench = qp.tape.QuantumScript([qp.X(0), *100 * step])
+        >>> [short], _ = flo.compress(quench, from_vacuum=True)
+        >>> short.operations
+        [SlaterDeterminant(<orbitals of shape (4, 1)>, wires=[0, 1, 2, 3])]
     """
+    if not isinstance(from_vacuum, bool | np.bool_):
+        raise TypeError(f"from_vacuum must be True or False; got {from_vacuum!r}.")
     chain, operations = Chain.of(wire_order, tape.wires), tape.operations
     owners = [k for k, op in enumerate(operations) for _ in op.data]
     chosen = tape.trainable_params
@@ -51,14 +74,17 @@ def compress(
         chosen = None  # A tape's default, which says nothing.
     pinned = {owners[i] for i in chosen or () if i < len(owners)}
 
-    new: dict[int, Operator] = dict(enumerate(operations))
     with unrecorded():
-        for run in _runs(operations, pinned, chain):
-            wires = chain.labels[run.lo : run.hi + 1]
-            if len(wires) * (len(wires) - 1) < sum(_cnots(operations[k]) for k in run.indices):
-                indices = sorted(run.indices)
-                gates = QuantumScript(as_constants([new.pop(k) for k in indices]))
-                new[indices[-1]] = GaussianUnitary(majorana_matrix(gates, wires), wires)
+        constants = {
+            k: op for k, op in enumerate(operations) if k not in pinned and _is_constant(op)
+        }
+        matchgates = {k for k, op in constants.items() if _is_matchgate(op, chain)}
+        new = dict(enumerate(operations))
+        if from_vacuum:
+            states = {k for k, op in constants.items() if is_pure_preparation(op, chain)}
+            new = _with_states(new, matchgates, states, chain)
+        else:
+            new = _with_unitaries(new, matchgates, chain)
 
         order, used = sorted(new), Wires.all_wires([op.wires for op in operations])
         merged = [new[k] for k in order]
@@ -94,14 +120,83 @@ class _Run:
     indices: list[int]
 
 
-def _runs(operations: Sequence[Operator], pinned: set[int], chain: Chain) -> Iterator[_Run]:
-    """Runs that can each be moved to the place of their last gate."""
-    growing: list[_Run] = []
-    for k, op in enumerate(operations):
+def _with_unitaries(operations: _Indexed, matchgates: set[int], chain: Chain) -> _Indexed:
+    """The operations, with each run that is cheaper as a unitary replaced."""
+    new = dict(operations)
+    for run in _runs(operations, matchgates, chain):
+        wires = chain.labels[run.lo : run.hi + 1]
+        if len(wires) * (len(wires) - 1) < sum(_cnots(operations[k]) for k in run.indices):
+            indices = sorted(run.indices)
+            gates = QuantumScript(as_constants([new.pop(k) for k in indices]))
+            new[indices[-1]] = GaussianUnitary(majorana_matrix(gates, wires), wires)
+    return new
+
+
+def _with_states(
+    operations: _Indexed, matchgates: set[int], states: set[int], chain: Chain
+) -> _Indexed:
+    """The same, with each leading run that is cheaper as a state replaced first."""
+    leading = _leading(operations, matchgates, states, chain)
+    new, others, made = dict(operations), set(matchgates), set()
+    for run in _runs(leading, set(leading), chain):
+        indices = sorted(run.indices)
+        gates = as_constants([operations[k] for k in indices])
+        if not (cost := sum(map(_leading_cnots, gates))):
+            continue
+        state = prepared_state(gates, chain.labels[run.lo : run.hi + 1])
+        if _leading_cnots(state) < cost:
+            for k in indices:
+                del new[k]
+            new[indices[0]] = state
+            others.difference_update(indices)
+            made.add(indices[0])
+    new = _with_unitaries(new, others, chain)
+    if not made or matchgates.issubset(leading):
+        return new
+    # A run that goes on past its leading part may be cheaper as one unitary.
+    counted = matchgates | (states & set(leading))
+    return min(
+        (new, _with_unitaries(operations, matchgates, chain)),
+        key=lambda option: sum(_leading_cnots(op) for k, op in option.items() if k in counted),
+    )
+
+
+def _leading(
+    operations: _Indexed, matchgates: set[int], states: set[int], chain: Chain
+) -> _Indexed:
+    """The matchgates and first states that no other operation precedes on the wires they span."""
+    leading: _Indexed = {}
+    used: set[int] = set()
+    blocked: set[int] = set()
+    for k, op in operations.items():
         if isinstance(op, qp.Identity | qp.GlobalPhase):
             continue
-        positions = chain.positions(op.wires)
-        if k not in pinned and _is_constant_matchgate(op, chain):
+        positions = _reach(op, chain)
+        span = range(min(positions, default=0), max(positions, default=-1) + 1)
+        fits = k in matchgates or (k in states and used.isdisjoint(positions))
+        if fits and blocked.isdisjoint(span):
+            leading[k] = op
+        else:
+            blocked.update(positions)
+        used.update(positions)
+    return leading
+
+
+def _reach(op: Operator, chain: Chain) -> tuple[int, ...]:
+    """The positions that ``op`` acts on or looks at."""
+    if not op.wires or isinstance(op, qp.Snapshot):
+        return tuple(range(chain.n))
+    return chain.positions(op.wires)
+
+
+def _runs(operations: _Indexed, matchgates: set[int], chain: Chain) -> Iterator[_Run]:
+    """Runs that can each be moved to the place of their last gate."""
+    growing: list[_Run] = []
+    for k, op in sorted(operations.items()):
+        if isinstance(op, qp.Identity | qp.GlobalPhase):
+            continue
+        positions = _reach(op, chain)
+        if k in matchgates:
             lo, hi = min(positions), max(positions)
             met = [run for run in growing if run.lo <= hi and lo <= run.hi]
             growing = [run for run in growing if run.hi < lo or hi < run.lo]
@@ -111,24 +206,31 @@ def _runs(operations: Sequence[Operator], pinned: set[int], chain: Chain) -> Ite
                 joint.indices += run.indices
             growing.append(joint)
             continue
-        if not positions or isinstance(op, qp.Snapshot):
-            positions = tuple(range(chain.n))
         for run in [run for run in growing if any(run.lo <= p <= run.hi for p in positions)]:
             growing.remove(run)
             yield run
     yield from growing
 
 
-def _is_constant_matchgate(op: Operator, chain: Chain) -> bool:
-    if isinstance(op, StatePrepBase | Conditional) or not op.wires:
-        return False
-    if any(type(value) is not float and qp.math.requires_grad(value) for value in parameters(op)):
+def _is_constant(op: Operator) -> bool:
+    return not isinstance(op, Conditional) and not any(
+        type(value) is not float and qp.math.requires_grad(value) for value in parameters(op)
+    )
+
+
+def _is_matchgate(op: Operator, chain: Chain) -> bool:
+    if isinstance(op, StatePrepBase | qp.Identity | qp.GlobalPhase) or not op.wires:
         return False
     try:
         gates = expand(as_constants([op])[0], chain)
         return bool([piece for gate in gates for piece in unitary_pieces(gate)])
     except NotGaussian:
         return False
+
+
+def _leading_cnots(op: Operator) -> float:
+    """The CNOTs of a matchgate, or of a pure state on wires in ``|0>``."""
+    return state_cnots(op) if isinstance(op, GaussianState | SlaterDeterminant) else _cnots(op)
 
 
 def _cnots(op: Any) -> float:

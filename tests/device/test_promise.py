@@ -109,6 +109,7 @@ def test_the_draws_cover_pennylanes_gates_and_our_table():
     assert len(NAMED) > 45
     tried = {type(make()) for make in GATES.values()}
     elsewhere = {flo.GaussianState, qp.Barrier, qp.WireCut, qp.Snapshot, qp.ops.MidMeasure}
+    elsewhere.add(flo.SlaterDeterminant)
     untried = {cls for cls in RULES if not issubclass(cls, qp.operation.Channel)} - tried
     assert untried == elsewhere
 

@@ -104,6 +104,21 @@ def clifford_group(n, passive=False):
     return [tuple(element) for element in elements[keep].tolist()]
 
 
+def slater_vector(orbitals):
+    """The state whose amplitudes are the determinants of the rows at each bit string's ones."""
+    n, k = orbitals.shape
+    vector = np.zeros(2**n, complex)
+    for rows in itertools.combinations(range(n), k):
+        vector[sum(2 ** (n - 1 - p) for p in rows)] = np.linalg.det(orbitals[list(rows)])
+    return vector
+
+
+def random_orbitals(n, k, seed, real=False):
+    rng = np.random.default_rng(seed)
+    matrix = rng.normal(size=(n, n))
+    return np.linalg.qr(matrix if real else matrix + 1j * rng.normal(size=(n, n))).Q[:, :k]
+
+
 def random_covariance(values, seed):
     """The state whose normal modes have `<Z> = values`, in a random basis."""
     O = stats.ortho_group.rvs(2 * len(values), random_state=seed)
