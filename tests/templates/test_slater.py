@@ -160,6 +160,8 @@ def test_copies_hash_and_printing():
     op = flo.SlaterDeterminant(orbitals, range(60))
     for other in (copy.deepcopy(op), pickle.loads(pickle.dumps(op))):
         assert (other, other.hash) == (op, op.hash)
+    assert len({op, *(flo.SlaterDeterminant(orbitals[:, :k], range(60)) for k in (0, 30))}) == 2
+    assert op != flo.SlaterDeterminant(orbitals[:, :2], range(60))
     orbitals[30] *= 1j
     assert str(op.data[0]) == str(orbitals)
     assert bind_new_parameters(op, [orbitals]).hash != op.hash
