@@ -49,14 +49,26 @@ def _gate_counts(n):
     ]:
         if n <= 8:
             assert_equal_up_to_phase(peers.unitary(ours), peers.unitary(theirs), atol=1e-9)
-        costs = peers.cz_cost(ours), peers.cz_cost(theirs)
-        yield Row(
-            f"CZ gates on a line for a Haar matrix of {kind}, n = {n}",
-            f"{peer}, both through Qiskit's transpiler",
-            "{} at depth {}, against {} at depth {}".format(*costs[0], *costs[1]),
-            "no more",
-            bool(np.less_equal(*costs).all()),
-        )
+        yield _cost_row(f"a Haar matrix of {kind}", ours, peer, theirs)
+
+
+def _state_counts(n):
+    for kind, ours, others in peers.states(n):
+        for peer, theirs in others.items():
+            if n <= 8:
+                np.testing.assert_allclose(peers.fidelity(ours, theirs), 1, rtol=1e-9)
+            yield _cost_row(kind, ours, peer, theirs)
+
+
+def _cost_row(kind, ours, peer, theirs):
+    costs = peers.cz_cost(ours), peers.cz_cost(theirs)
+    return Row(
+        f"CZ gates on a line for {kind}, n = {ours.num_qubits}",
+        f"{peer}, both through Qiskit's transpiler",
+        "{} at depth {}, against {} at depth {}".format(*costs[0], *costs[1]),
+        "no more",
+        bool(np.less_equal(*costs).all()),
+    )
 
 
 def rows():
@@ -67,3 +79,5 @@ def rows():
     yield _decomposition(flo.active_angles, active_matrix, O, n, 5)
     for n in (8, 16, 32):
         yield from _gate_counts(n)
+    for n in (8, 16, 32):
+        yield from _state_counts(n)

@@ -1,4 +1,4 @@
-"""Our circuit and the peers' circuits for one unitary, all through Qiskit's transpiler."""
+"""Our circuit and the peers' circuits for one unitary or state, all through Qiskit's transpiler."""
 
 import cirq
 import ffsim
@@ -11,7 +11,7 @@ import qiskit.quantum_info
 from qiskit.transpiler import CouplingMap
 
 import pennylane_flo as flo
-from tests.sampler.reference import count_and_depth
+from tests.sampler.reference import count_and_depth, random_covariance, random_orbitals
 
 
 def ours(op):
@@ -44,6 +44,43 @@ def openfermion_active(O):
     return _from_cirq(openfermion.bogoliubov_transform(cirq.LineQubit.range(n), W), n)
 
 
+def ffsim_slater(orbitals):
+    n, k = orbitals.shape
+    u = np.linalg.qr(orbitals, mode="complete").Q
+    circuit = qiskit.QuantumCircuit(n)
+    circuit.append(ffsim.qiskit.PrepareSlaterDeterminantSpinlessJW(n, range(k), u), range(n))
+    return circuit
+
+
+def openfermion_slater(orbitals):
+    qubits = cirq.LineQubit.range(len(orbitals))
+    return _from_cirq(openfermion.prepare_slater_determinant(qubits, orbitals.T), len(qubits))
+
+
+def openfermion_state(covariance):
+    """It takes a Hamiltonian; the state is the ground state of `(i/2) Σ Γ[a, b] c_a c_b`."""
+    n = len(covariance) // 2
+    raising = np.kron(np.eye(n), [1, 1j])
+    hopping, pairing = (1j * raising @ covariance @ side.T for side in (raising.conj(), raising))
+    hamiltonian = openfermion.QuadraticHamiltonian(hopping, pairing)
+    return _from_cirq(openfermion.prepare_gaussian_state(cirq.LineQubit.range(n), hamiltonian), n)
+
+
+def states(n):
+    """Random states: what each is, our circuit, and each peer's name and circuit."""
+    gamma = random_covariance([1] * n, seed=n)
+    theirs = {"OpenFermion's `prepare_gaussian_state`": openfermion_state(gamma)}
+    yield "a pure Gaussian state", ours(flo.GaussianState(gamma, range(n))), theirs
+    for k in (n // 4, n // 2):
+        orbitals = random_orbitals(n, k, seed=n)
+        theirs = {
+            "OpenFermion's `prepare_slater_determinant`": openfermion_slater(orbitals),
+            "ffsim's `PrepareSlaterDeterminantSpinlessJW`": ffsim_slater(orbitals),
+        }
+        op = flo.SlaterDeterminant(orbitals, range(n))
+        yield f"a Slater determinant of {k} particles", ours(op), theirs
+
+
 def _from_cirq(operations, n):
     circuit = qiskit.QuantumCircuit(n)
     for op in cirq.flatten_to_ops(operations):
@@ -54,6 +91,13 @@ def _from_cirq(operations, n):
 def unitary(circuit):
     """The matrix in PennyLane's order of qubits."""
     return qiskit.quantum_info.Operator(circuit).reverse_qargs().data
+
+
+def fidelity(first, second):
+    """That of the states which two circuits make of all zeros."""
+    return qiskit.quantum_info.state_fidelity(
+        *map(qiskit.quantum_info.Statevector, (first, second))
+    )
 
 
 def cz_cost(circuit):

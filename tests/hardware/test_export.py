@@ -60,3 +60,11 @@ def test_peers_build_the_same_unitary_with_no_fewer_gates():
         for circuit in (peers.ours(op), theirs):
             np.testing.assert_allclose(majorana_matrix(peers.unitary(circuit)), matrix, atol=1e-10)
         assert np.less_equal(peers.cz_cost(peers.ours(op)), peers.cz_cost(theirs)).all()
+
+
+@pytest.mark.filterwarnings("ignore:Since backends now support:DeprecationWarning")  # Qiskit's own.
+def test_peers_prepare_the_same_states_with_no_fewer_gates():
+    for _, ours, others in peers.states(5):
+        for theirs in others.values():
+            assert peers.fidelity(ours, theirs) == pytest.approx(1, abs=1e-10)
+            assert np.less_equal(peers.cz_cost(ours), peers.cz_cost(theirs)).all()
