@@ -26,7 +26,7 @@ from pennylane_flo.templates import (
     SlaterDeterminant,
     synthesize,
 )
-from pennylane_flo.transforms import compress, majorana_matrix
+from pennylane_flo.transforms import compress, majorana_matrix, trajectories
 
 if TYPE_CHECKING:
     from pennylane_flo import benchmarking, shadows
@@ -56,6 +56,7 @@ __all__ = [
     "sample_passive",
     "shadows",
     "synthesize",
+    "trajectories",
 ]
 
 

@@ -1,6 +1,8 @@
 """Numba code: rotations, Pfaffians, monomials, shots and elimination, on lanes and threads."""
 
+from pennylane_flo._kernels._dephasing import PauliErrors, apply_errors, dephase, draw_errors
 from pennylane_flo._kernels._elimination import defer_phases, defer_z, eliminate
+from pennylane_flo._kernels._kraus import draw_kraus
 from pennylane_flo._kernels._monomials import (
     Monomials,
     X,
@@ -26,14 +28,19 @@ from pennylane_flo._kernels._threads import kernel, spread
 
 __all__ = [
     "Monomials",
+    "PauliErrors",
     "Schedule",
     "X",
     "Y",
     "Z",
     "all_probabilities",
+    "apply_errors",
     "commuting_products",
     "defer_phases",
     "defer_z",
+    "dephase",
+    "draw_errors",
+    "draw_kraus",
     "eliminate",
     "from_pauli_words",
     "kernel",

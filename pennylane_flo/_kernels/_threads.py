@@ -5,6 +5,7 @@ So kernels are serial and release the GIL, and large work is split over short-li
 """
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -15,6 +16,9 @@ _T = TypeVar("_T")
 
 _WORK_PER_THREAD = 2e6
 """Multiply-adds that pay for starting a thread."""
+
+_worker = threading.local()
+"""Marks the threads of :func:`spread`, which have a core each and so start no more."""
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -45,9 +49,13 @@ def spread(task: Callable[[int, int], _T], count: int, work: float, shares: int 
     thread, a core that is held up takes fewer. Results come back in order.
     """
     worthwhile = min(count, int(work / _WORK_PER_THREAD))
-    if worthwhile <= 1 or (threads := min(worthwhile, thread_count())) == 1:
+    if (
+        worthwhile <= 1
+        or hasattr(_worker, "busy")
+        or (threads := min(worthwhile, thread_count())) == 1
+    ):
         return [task(0, count)]
     parts = min(worthwhile, threads * shares)
     edges = [count * k // parts for k in range(parts + 1)]
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "busy", True)) as pool:
         return list(pool.map(task, edges, edges[1:]))

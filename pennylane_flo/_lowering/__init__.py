@@ -5,6 +5,7 @@ from pennylane_flo._lowering._chain import Chain, abbreviated, is_block, modes_o
 from pennylane_flo._lowering._decompose import expand
 from pennylane_flo._lowering._evolution import evolution, generator_of
 from pennylane_flo._lowering._lowered import Lowered, outcome_of
+from pennylane_flo._lowering._marks import Watch
 from pennylane_flo._lowering._pauli_words import (
     NEGLIGIBLE,
     Word,
@@ -17,12 +18,14 @@ from pennylane_flo._lowering._pauli_words import (
 )
 from pennylane_flo._lowering._pieces import NotGaussian, unitary_pieces
 from pennylane_flo._lowering._refusals import describe
+from pennylane_flo._lowering._unravelling import unravelled, with_own_operators
 
 __all__ = [
     "Chain",
     "Lowered",
     "NEGLIGIBLE",
     "NotGaussian",
+    "Watch",
     "Word",
     "abbreviated",
     "coefficients_of",
@@ -40,5 +43,7 @@ __all__ = [
     "outcome_of",
     "quadratic_form",
     "unitary_pieces",
+    "unravelled",
+    "with_own_operators",
     "words_of",
 ]

@@ -1,5 +1,6 @@
 """The stages that lower a list of operations to one circuit of steps."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,7 +13,13 @@ from pennylane_flo._lowering._chain import Chain
 from pennylane_flo._lowering._decompose import expand
 from pennylane_flo._lowering._inputs import input_state, preparing_gate
 from pennylane_flo._lowering._lowered import Lowered, Readout
-from pennylane_flo._lowering._one_qubit import bloch_map, is_noise, split_ends
+from pennylane_flo._lowering._one_qubit import (
+    bloch_map,
+    bloch_shift,
+    is_damping,
+    is_noise,
+    split_ends,
+)
 from pennylane_flo._lowering._pieces import Gate, NotGaussian, Piece, merged, unitary_pieces
 from pennylane_flo._lowering._refusals import check_arrays, check_finite, refusal
 from pennylane_flo._lowering._sequence import sequenced
@@ -25,7 +32,7 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     preludes, middle, postludes = split_ends(gates)
     steps, given, columns = sequenced(middle)
     inputs, noise, pure = input_state(chain.n, preludes, given, gates)
-    readouts = {p: Readout(bloch_map(own), any(map(is_noise, own))) for p, own in postludes.items()}
+    readouts = {p: _readout(own) for p, own in postludes.items()}
     noise, measured_after_noise = _first_noise(noise, middle)
 
     trained_noise = any(is_noise(g) and boxed(*g.op.data) for own in preludes.values() for g in own)
@@ -35,7 +42,13 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     check_arrays(arrays, operations)
     circuit = Circuit(chain.n, bool(preludes), (*inputs, *steps))
     pure = pure and noise is None
-    return Lowered(chain, circuit, readouts, columns, noise, measured_after_noise, pure)
+    damping = next(
+        (g.source for g in itertools.chain(middle, *postludes.values()) if is_damping(g)), None
+    )
+    ends = preludes, postludes
+    return Lowered(
+        chain, circuit, readouts, columns, noise, measured_after_noise, pure, ends, damping
+    )
 
 
 def lower_unitary(operations: Sequence[Operator], chain: Chain) -> Circuit:
@@ -51,6 +64,11 @@ def lower_unitary(operations: Sequence[Operator], chain: Chain) -> Circuit:
     steps = merged(pieces)
     check_arrays([step.values for step in steps], operations)
     return Circuit(chain.n, False, tuple(steps))
+
+
+def _readout(gates: Sequence[Gate]) -> Readout:
+    shift = bloch_shift(gates) if any(map(is_damping, gates)) else None
+    return Readout(bloch_map(gates), any(map(is_noise, gates)), shift)
 
 
 def _gates_of(source: Operator, op: Operator, chain: Chain) -> list[Gate]:

@@ -14,6 +14,7 @@ from scipy.sparse import issparse
 from pennylane_flo._boxes import plain
 from pennylane_flo._lowering._chain import Chain
 from pennylane_flo._lowering._evolution import as_rotation, evolution, generator_of
+from pennylane_flo._lowering._marks import MARKS
 from pennylane_flo._lowering._matrix_rules import MAX_MATRIX_WIRES, by_matrix, is_product_of
 from pennylane_flo._lowering._pieces import Gate, Givens, NotGaussian, Piece, unitary_pieces
 from pennylane_flo._lowering._powers import (
@@ -41,7 +42,9 @@ _MAX_DEPTH = 24
 _MAX_REPEATS = 8
 """A higher power is one dense block, found by squaring."""
 
-_SLOW_TO_FAIL = (
+_UNKNOWN_CHANNEL = "the device has no rule for this channel (write it as a qp.QubitChannel)"
+
+SLOW_TO_FAIL = (
     ArrayTemplate,
     Controlled,
     qp.BasisRotation,
@@ -67,12 +70,15 @@ def expand(op: Operator, chain: Chain, depth: int = 0, repeats: int = 1) -> list
         if (kind := known_type(op, RULES)) is not None:
             pieces = _by_rule(kind, op, positions, chain, repeats)
             return [Gate(op, positions, pieces)] if pieces else []
+        if type(op) in MARKS:
+            pieces = MARKS[type(op)](op, positions, chain)
+            return [Gate(op, positions, pieces)] if pieces else []
         if (gates := _by_structure(op, chain, depth + 1, repeats)) is not None:
             return gates
     except NotGaussian as error:
         failure = error
     if isinstance(op, Channel):
-        raise failure if failure.args else NotGaussian("it is not a Pauli channel")
+        raise failure if failure.args else NotGaussian(_UNKNOWN_CHANNEL)
     if any(map(issparse, op.data)):
         raise NotGaussian("its parameter is a sparse matrix (pass its toarray())")
 
@@ -141,7 +147,7 @@ def _by_decomposition(op: Operator, chain: Chain, depth: int, repeats: int) -> l
         raise NotGaussian
     wide, own = len(op.wires) > MAX_MATRIX_WIRES, has_users_decomposition(op)
     by_value, constant = decomposes_by_value(op), not is_trainable(op)
-    if wide and isinstance(op, _SLOW_TO_FAIL) and not own:
+    if wide and isinstance(op, SLOW_TO_FAIL) and not own:
         raise NotGaussian
     if (by_value and (wide or not constant)) or not op.has_decomposition:
         raise NotGaussian

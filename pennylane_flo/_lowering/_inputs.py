@@ -8,7 +8,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from pennylane_flo._boxes import boxed, broadcast, plain
-from pennylane_flo._lowering._one_qubit import bloch_map, is_noise
+from pennylane_flo._lowering._one_qubit import bloch_map, bloch_shift, is_noise
 from pennylane_flo._lowering._pieces import EVEN, Gate
 from pennylane_flo._lowering._refusals import refusal
 from pennylane_flo.gaussian import Block, GivenState, ProductState, Step, normal_form
@@ -23,7 +23,7 @@ def preparing_gate(op: qp.StatePrep) -> qp.QubitUnitary:
     return qp.QubitUnitary(anp.stack([state, other], axis=-1), op.wires)
 
 
-def _is_pure(state: GivenState) -> bool:
+def is_pure(state: GivenState) -> bool:
     """Whether all of the step's states are pure."""
     values = plain(state.values)
     return bool((values**2).sum(axis=2).min() > 1 - _PURE)
@@ -37,12 +37,12 @@ def input_state(
     A given state that Z strings must cross, to reach a wire that is off the Z axis, becomes wires
     on the Z axis and a unitary. If it is mixed, or a noisy wire lies there, the theorem fails.
     """
-    pure = all(_is_pure(state) and not boxed(state.values) for state in given)
+    pure = all(is_pure(state) and not boxed(state.values) for state in given)
     if not preludes:
         return list(given), None, pure
     vectors = [np.array([[0.0, 0.0, 1.0]])] * n
     for position, own in preludes.items():
-        vectors[position] = bloch_map(own)[:, :, 2]
+        vectors[position] = bloch_map(own)[:, :, 2] + bloch_shift(own)
     mixed = [position for position, own in preludes.items() if any(map(is_noise, own))]
 
     steps: list[Step] = []
@@ -61,7 +61,7 @@ def input_state(
         for k, height in enumerate(heights.T):
             vectors[first + k] = np.outer(height, [0.0, 0.0, 1.0])
         steps.append(Block(rotations, state.start, EVEN))
-        mixed += [] if _is_pure(state) else [first]
+        mixed += [] if is_pure(state) else [first]
 
     noise = None
     if (culprit := min(mixed, default=n)) < max(preludes):

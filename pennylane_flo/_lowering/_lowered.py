@@ -9,14 +9,24 @@ from pennylane.ops import MeasurementValue, MidMeasure
 
 from pennylane_flo._boxes import Array
 from pennylane_flo._lowering._chain import Chain
+from pennylane_flo._lowering._pieces import Gate
 from pennylane_flo.gaussian import Circuit
 
 
 class Readout(NamedTuple):
-    """Pauli ``i`` of a wire after its last gates is ``sum(matrix[:, i, j] * Pauli j)`` before."""
+    """Pauli ``i`` of a wire after its last gates is ``sum(matrix[:, i, j] * Pauli j)`` before.
+
+    Damping among those gates adds the constant ``shift[:, i]``.
+    """
 
     matrix: Array
     noisy: bool
+    shift: Array | None = None
+
+    def part(self, item: int) -> "Readout":
+        """That of one circuit of the batch."""
+        shift = None if self.shift is None else self.shift[[item % len(self.shift)]]
+        return self._replace(matrix=self.matrix[[item % len(self.matrix)]], shift=shift)
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,10 @@ class Lowered:
         noise: The first operation after which Wick's theorem fails, if any.
         measured_after_noise: Whether even the second moments then need trajectories.
         pure: Whether the state on all wires is pure, in each branch.
+        ends: By position, the one-qubit gates that became the input, and those of the read-outs.
+        damping: The first channel after the input that is not a Pauli channel, if any. Nothing is
+            then exact but along a trajectory.
+        one_run: Whether measurements see a single trajectory, and so no mixture of branches.
     """
 
     chain: Chain
@@ -40,14 +54,14 @@ class Lowered:
     noise: Operator | None
     measured_after_noise: bool
     pure: bool
+    ends: tuple[dict[int, list[Gate]], dict[int, list[Gate]]]
+    damping: Operator | None
+    one_run: bool = False
 
     def trajectory(self, item: int) -> "Lowered":
         """As measurements see one run of one circuit of the batch: Gaussian, whatever the noise."""
-        readouts = {
-            position: readout._replace(matrix=readout.matrix[[item % len(readout.matrix)]])
-            for position, readout in self.readouts.items()
-        }
-        return replace(self, readouts=readouts, noise=None)
+        readouts = {position: readout.part(item) for position, readout in self.readouts.items()}
+        return replace(self, readouts=readouts, noise=None, one_run=True)
 
 
 def outcome_of(

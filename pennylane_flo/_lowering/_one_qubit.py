@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import dropwhile
 
 import autograd.numpy as anp
 import numpy as np
 from pennylane.ops import Conditional, MidMeasure
 
 from pennylane_flo._boxes import PAULIS, Array
+from pennylane_flo._lowering._marks import Watch
 from pennylane_flo._lowering._pieces import Gate
 from pennylane_flo._lowering._refusals import refusal
 from pennylane_flo._lowering._sequence import NOT_FIRST
 from pennylane_flo._pennylane import matrix_of
-from pennylane_flo.gaussian import Channel, GivenState
+from pennylane_flo.gaussian import Channel, GivenState, Kraus
 
 _IN_THE_MIDDLE = (
     "it is not Gaussian, and a one-qubit gate that is not may only come before the first or after "
@@ -22,7 +24,27 @@ _IN_THE_MIDDLE = (
 
 def is_noise(gate: Gate) -> bool:
     """Whether the gate is a channel."""
-    return bool(gate.pieces and isinstance(gate.pieces[0], Channel))
+    return bool(gate.pieces and isinstance(gate.pieces[0], Channel | Kraus))
+
+
+def is_damping(gate: Gate) -> bool:
+    """Whether the gate is a channel that is not a Pauli channel."""
+    return bool(gate.pieces and isinstance(gate.pieces[0], Kraus))
+
+
+def transfer_matrices(operators: np.ndarray) -> np.ndarray:
+    """The 4 x 4 matrix by which each Kraus operator acts on a wire's trace and Bloch vector."""
+    return np.einsum("iab,kbc,jcd,kad->kij", PAULIS, operators, PAULIS, operators.conj()).real / 2
+
+
+def bloch_shift(gates: Sequence[Gate]) -> Array:
+    """The ``[batch, 3]`` vectors that damping adds to the image under :func:`bloch_map`."""
+    shift = np.zeros((1, 3))
+    for gate in dropwhile(lambda gate: not is_damping(gate), gates):
+        shift = anp.matmul(bloch_map([gate]), shift[:, :, None])[:, :, 0]
+        if gate.pieces and isinstance(kraus := gate.pieces[0], Kraus):
+            shift = shift + transfer_matrices(kraus.operators).sum(axis=0)[1:, 0]
+    return shift
 
 
 def bloch_map(gates: Sequence[Gate]) -> Array:
@@ -31,6 +53,8 @@ def bloch_map(gates: Sequence[Gate]) -> Array:
     for gate in gates:
         if gate.pieces and isinstance(channel := gate.pieces[0], Channel):
             step = channel.bloch_map()
+        elif gate.pieces and isinstance(kraus := gate.pieces[0], Kraus):
+            step = transfer_matrices(kraus.operators).sum(axis=0)[None, 1:, 1:]
         else:
             unitary = matrix_of(gate.op, gate.op.wires)[:, None] + 0j
             images = anp.matmul(
@@ -77,7 +101,7 @@ def pins(gate: Gate) -> bool:
     """Whether one-qubit gates cannot be moved past the gate, to an end of their wire."""
     if len(gate.positions) > 1 or type(gate.source) is Conditional:
         return True
-    return isinstance(gate.op, MidMeasure) or _is_given(gate)
+    return isinstance(gate.op, MidMeasure | Watch) or _is_given(gate)
 
 
 def _is_given(gate: Gate) -> bool:

@@ -9,11 +9,21 @@ import autograd.numpy as anp
 import numpy as np
 from pennylane.operation import Operator
 
-from pennylane_flo._boxes import Array, columns, plain
+from pennylane_flo._boxes import Array, boxed, columns, plain
 from pennylane_flo._checks import checked_array
 from pennylane_flo._kernels import make_schedule
+from pennylane_flo._lowering._layers import Span, in_layers
 from pennylane_flo._lowering._pauli_words import Word
-from pennylane_flo.gaussian import Rotations, Step, Unitary, pauli_product
+from pennylane_flo.gaussian import (
+    Channel,
+    Kraus,
+    KrausLayer,
+    PauliLayer,
+    Rotations,
+    Step,
+    Unitary,
+    pauli_product,
+)
 
 EVEN = np.zeros(1, bool)
 
@@ -43,7 +53,7 @@ class PauliGate(NamedTuple):
         return self
 
 
-Piece = Givens | PauliGate | Step
+Piece = Givens | PauliGate | Kraus | Step
 
 
 class Gate(NamedTuple):
@@ -73,18 +83,45 @@ def unitary_pieces(gate: Gate) -> list[Givens | PauliGate | Unitary]:
 def merged(
     pieces: Iterable[Piece], condition: Callable[[np.ndarray], np.ndarray] | None = None
 ) -> list[Step]:
-    """Steps, with each run of rotations or of Pauli gates made into one."""
-    steps: list[Step] = []
-    for kind, group in groupby(pieces, type):
-        run: list = list(group)
-        steps += (
-            [_rotations(run)]
-            if kind is Givens
-            else [pauli_product(pair for gate in run for pair in gate.word)]
-            if kind is PauliGate
-            else run
-        )
+    """Steps, with each run of rotations, of Pauli gates or of channels made into one."""
+    pieces = list(pieces)
+    if {Channel, Kraus}.isdisjoint(map(type, pieces)):
+        runs = [list(run) for _, run in groupby(pieces, type)]
+    else:
+        runs = in_layers(pieces, _span)
+    steps = [step for run in runs for step in _steps(run)]
     return steps if condition is None else [replace(s, condition=condition) for s in steps]
+
+
+def _steps(run: list) -> list[Step]:
+    """The steps of pieces that have one type."""
+    if type(first := run[0]) is Givens:
+        return [_rotations(run)]
+    if type(first) is PauliGate:
+        return [pauli_product(pair for gate in run for pair in gate.word)]
+    if type(first) is Kraus:
+        return [KrausLayer.of(run)]
+    return [PauliLayer.of(run)] if _is_constant_channel(first) else run
+
+
+def _is_constant_channel(piece: Piece) -> bool:
+    return type(piece) is Channel and not boxed(piece.values) and len(piece.values) == 1
+
+
+def _span(piece: Any) -> Span | None:
+    """Where a piece acts, if it can be merged with others."""
+    if type(piece) is Givens:
+        modes = [mode for a, b, _ in piece.planes for mode in (a, b)]
+        return min(modes) // 2, max(modes) // 2
+    if type(piece) is Kraus:
+        return piece.position, piece.position
+    if type(piece) is PauliGate:
+        positions = [position for position, _ in piece.word]
+    elif _is_constant_channel(piece):
+        positions = [position for error in piece.errors for position, _ in error]
+    else:
+        return None
+    return min(positions, default=0), max(positions, default=0)
 
 
 def _rotations(turns: Sequence[Givens]) -> Rotations:

@@ -5,18 +5,17 @@ from math import pi
 from typing import NamedTuple
 
 import autograd.numpy as anp
-import numpy as np
 import pennylane as qp
 from pennylane.ops import Evolution, Exp, MidMeasure
 
 from pennylane_flo._lowering import _pauli_rules, _template_rules
 from pennylane_flo._lowering._chain import Chain, abbreviated
-from pennylane_flo._lowering._channel_rules import by_kraus_matrices, channel, pauli_error
+from pennylane_flo._lowering._channel_rules import by_kraus_matrices, channel, damping, pauli_error
 from pennylane_flo._lowering._evolution import exponential
 from pennylane_flo._lowering._matrix_rules import by_matrix
 from pennylane_flo._lowering._pauli_rules import Rule, pauli, rotation
 from pennylane_flo._lowering._pieces import Piece
-from pennylane_flo.gaussian import Measurement
+from pennylane_flo.gaussian import NO_VALUES, Measurement
 from pennylane_flo.templates import (
     CliffordFLO,
     GaussianState,
@@ -40,7 +39,7 @@ def _nothing(op: qp.operation.Operator, positions: tuple[int, ...], chain: Chain
 
 def _measure(op: MidMeasure, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
     name = f"qp.measure on wire {abbreviated(op.wires)}"
-    return [Measurement(np.zeros((1, 0)), positions[0], op.postselect, name)]
+    return [Measurement(NO_VALUES, positions[0], op.postselect, name)]
 
 
 _ANY = "any wires"
@@ -50,6 +49,11 @@ _FRESH = "a contiguous block that no gate has touched"
 _WORD = "a word `{X,Y}Z…Z{X,Y}` or `Z` along the chain; any word at a multiple of π"
 _QUADRATIC = "a quadratic Hamiltonian, in one step"
 _NOISE = "any wires, as noise"
+_DAMPING = "any wire, with shots or under `flo.trajectories`"
+_KRAUS = (
+    "up to 3 wires if it is a Pauli channel; one wire, as damping, if each Kraus operator is "
+    "diagonal or anti-diagonal"
+)
 _HOPPING = {"XX": -0.5, "YY": -0.5}
 
 RULES: dict[type, Entry] = {
@@ -91,6 +95,10 @@ RULES: dict[type, Entry] = {
     qp.DepolarizingChannel: Entry(channel(lambda p: dict.fromkeys("XYZ", p / 3)), _NOISE),
     qp.PhaseDamping: Entry(channel(lambda p: {"Z": (1 - anp.sqrt(1 - p)) / 2}), _NOISE),
     qp.PauliError: Entry(pauli_error, _NOISE),
-    qp.QubitChannel: Entry(by_kraus_matrices, "a Pauli channel on up to 3 wires, as noise"),
+    qp.AmplitudeDamping: Entry(damping, _DAMPING),
+    qp.GeneralizedAmplitudeDamping: Entry(damping, _DAMPING),
+    qp.ResetError: Entry(damping, _DAMPING),
+    qp.ThermalRelaxationError: Entry(damping, _DAMPING),
+    qp.QubitChannel: Entry(by_kraus_matrices, _KRAUS),
     MidMeasure: Entry(_measure, "any wire, with reset and postselection"),
 }

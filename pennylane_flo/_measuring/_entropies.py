@@ -59,7 +59,8 @@ def _gaussian_block(positions: Sequence[int], lowered: Lowered) -> Formula | Non
     share a spectrum.
     """
     n, bordered = lowered.chain.n, lowered.circuit.bordered
-    gaussian = lowered.noise is None and all(m.postselect is not None for m in lowered.columns)
+    one_branch = lowered.one_run or all(m.postselect is not None for m in lowered.columns)
+    gaussian = lowered.noise is None and one_branch
     if gaussian and not any(lowered.readouts[p].noisy for p in positions if p in lowered.readouts):
         parts = [sorted(positions)]
         if lowered.pure:
@@ -68,6 +69,11 @@ def _gaussian_block(positions: Sequence[int], lowered: Lowered) -> Formula | Non
             if not part or part[-1] - (0 if bordered else part[0]) + 1 == len(part):
                 modes = np.append(modes_of(part), np.arange(2 * n, lowered.circuit.size))
                 return Formula([Query(modes)])
+    if len(positions) > MAX_DENSE_WIRES and not gaussian:
+        raise Inexact(
+            "noise or qp.measure leaves a mixture of Gaussian states, whose value is limited to "
+            f"{MAX_DENSE_WIRES} wires. For the value on each trajectory, use flo.trajectories."
+        )
     if len(positions) > MAX_DENSE_WIRES:
         raise Inexact(
             f"on more than {MAX_DENSE_WIRES} wires, the qubits' value follows from the covariance "

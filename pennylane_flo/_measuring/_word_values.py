@@ -23,8 +23,8 @@ def require_gaussian(lowered: Lowered) -> None:
     if lowered.noise is not None:
         raise Inexact(
             f"after {describe(lowered.noise)} the state is not Gaussian, and only observables that "
-            "are quadratic in the fermions are exact. Set shots with qp.set_shots, or use "
-            "default.mixed."
+            "are quadratic in the fermions are exact. Set shots with qp.set_shots, take the value "
+            "on each trajectory with flo.trajectories, or use default.mixed."
         )
 
 
@@ -73,7 +73,10 @@ def local_values(positions: Sequence[int], operators: np.ndarray, lowered: Lower
         own = own[None]
         if (readout := lowered.readouts.get(position)) is not None:
             turned = anp.matmul(own[:, :, 1:], readout.matrix)
-            own = anp.concatenate([broadcast(own[:, :, :1], len(turned)), turned], axis=2)
+            constant = own[:, :, :1]
+            if readout.shift is not None:
+                constant = constant + anp.matmul(own[:, :, 1:], readout.shift[:, :, None])
+            own = anp.concatenate([broadcast(constant, len(turned)), turned], axis=2)
         sizes = np.abs(plain(own)).max(axis=(0, 1))
         needed = sizes >= NEGLIGIBLE * sizes.max()
         needed[1:] |= boxed(own)

@@ -101,8 +101,11 @@ class ProductBasis:
             return signs_experiment(word_values(list(self.words), self.lowered), 1)
         positions, readouts = np.array(list(self._columns)), self.lowered.readouts
         directions = np.eye(3)[[self.letters[position] - 1 for position in self._columns]]
+        shifts = np.zeros(len(positions))
         for position in readouts.keys() & self.letters.keys():
             k = self._columns[position]
+            if (shift := readouts[position].shift) is not None:
+                shifts[k] = directions[k] @ shift[0]
             directions[k] = directions[k] @ plain(readouts[position].matrix)[0]
 
         axes = None
@@ -124,7 +127,7 @@ class ProductBasis:
             uniforms = rng.random((len(covariances), repeats, len(modes) // 2))
             bits = sample_bits(covariances, uniforms, axes).reshape(-1, len(modes) // 2)[:, columns]
             if lengths.min() < 1 - NEGLIGIBLE:
-                bits ^= 2 * rng.random(bits.shape) >= 1 + lengths
+                bits ^= 2 * rng.random(bits.shape) >= 1 + lengths + np.where(bits, -shifts, shifts)
             return bits
 
         return Experiment(Formula([Query(modes)]), draw, len(modes) // 2)

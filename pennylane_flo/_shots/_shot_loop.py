@@ -11,7 +11,7 @@ from pennylane_flo._shots._experiments import Experiment, ProductBasis
 from pennylane_flo._shots._tally_rules import Tallied
 from pennylane_flo.gaussian import Circuit, Inexact, evaluate, trajectories
 
-_MAX_TRIES = 1000
+MAX_TRIES = 1000
 """Runs spent on each postselected shot before ``fill-shots`` gives up."""
 
 
@@ -39,11 +39,11 @@ def draw_shots(
     for shots in shot_counts:
         tallies = [tally() for _, tally in measurements]
         tried = kept = 0
-        while (done := kept if fill else tried) < shots and tried < _MAX_TRIES * shots:
+        while (done := kept if fill else tried) < shots and tried < MAX_TRIES * shots:
             count = repeats = min(chunk, shots - done)
             tried += count
             if random:
-                states, repeats = run(count, rng), 1
+                states, repeats = run(count, rng)[0], 1
                 if not (count := len(states)):
                     continue
                 known = needs.finish([query.value(states) for query in needs.queries])

@@ -15,6 +15,7 @@ from pennylane_flo._checks import checked_generator, checked_width
 from pennylane_flo._lowering import Chain
 from pennylane_flo.device._execution import run
 from pennylane_flo.device._gradient_methods import REVERSE_PASS, resolved_method
+from pennylane_flo.device._trajectory_tapes import run_trajectories, runs_of
 
 
 @simulator_tracking
@@ -83,15 +84,20 @@ class MatchgateDevice(Device):
     ) -> tuple:
         """Run each circuit."""
         mode = execution_config.mcm_config.postselect_mode if execution_config else None
-        results = []
-        for tape in circuits:
-            if self._debugger is not None and self._debugger.active:
-                self._take_snapshots(tape, mode)
-            results.append(run(tape, self.wires, self._rng, mode))
-        return tuple(results)
+        return tuple(self._run(tape, mode) for tape in circuits)
+
+    def _run(self, tape: QuantumScript, mode: str | None) -> Any:
+        watched = self._debugger is not None and self._debugger.active
+        if (runs := runs_of(tape)) is not None:
+            result, snapshots = run_trajectories(tape, runs, self.wires, self._rng, watched)
+            for op, values in snapshots:
+                self._record(op, values)
+            return result
+        if watched:
+            self._take_snapshots(tape, mode)
+        return run(tape, self.wires, self._rng, mode)
 
     def _take_snapshots(self, tape: QuantumScript, mode: str | None) -> None:
-        taken = self._debugger.snapshots
         for k, op in enumerate(tape.operations):
             if isinstance(op, qp.Snapshot):
                 shots = op.hyperparameters["shots"]
@@ -101,9 +107,12 @@ class MatchgateDevice(Device):
                     shots=tape.shots if shots == "workflow" else shots,
                 )
                 wires = self.wires or Wires(Chain.of(None, tape.wires).labels)
-                result = run(prefix, wires, self._rng, mode)
-                tag = len(taken) if op.tag is None else op.tag
-                if tag in taken:
-                    earlier = taken[tag]
-                    result = [*earlier, result] if isinstance(earlier, list) else [earlier, result]
-                taken[tag] = result
+                self._record(op, run(prefix, wires, self._rng, mode))
+
+    def _record(self, op: qp.Snapshot, result: Any) -> None:
+        taken = self._debugger.snapshots
+        tag = len(taken) if op.tag is None else op.tag
+        if tag in taken:
+            earlier = taken[tag]
+            result = [*earlier, result] if isinstance(earlier, list) else [earlier, result]
+        taken[tag] = result

@@ -69,10 +69,7 @@ def _run_shots(
 ) -> list[list[Any]]:
     """The results by shot count, then by measurement."""
     batch, shot_counts = tape.batch_size, list(tape.shots)
-    with unrecorded():
-        items = as_constants([*tape.operations, *tape.measurements])
-        lowered = lower(items[: len(tape.operations)], chain)
-    measurements = items[len(tape.operations) :]
+    lowered, measurements = lowered_constants(tape.operations, tape.measurements, chain)
     for mp, wires in zip(measurements, measured, strict=True):
         if isinstance(mp, mps.SampleMP | mps.ProbabilityMP | CovarianceMP):
             with _refusing(mp, chain):
@@ -97,6 +94,15 @@ def _run_shots(
     ]
 
 
+def lowered_constants(
+    operations: Sequence[Any], measurements: Sequence[Any], chain: Chain
+) -> tuple[Lowered, list[Any]]:
+    """The lowered operations and the measurements, for random runs, which have no gradient."""
+    with unrecorded():
+        items = as_constants([*operations, *measurements])
+        return lower(items[: len(operations)], chain), items[len(operations) :]
+
+
 def _measured_wires(tape: QuantumScript, chain: Chain, implicit: bool) -> list[Sequence]:
     """Each measurement's wires, with "all wires" filled in."""
     everything = chain.labels
@@ -111,10 +117,15 @@ def _measured_wires(tape: QuantumScript, chain: Chain, implicit: bool) -> list[S
 
 
 def _formula(mp: mps.MeasurementProcess, wires: Sequence, lowered: Lowered) -> Formula:
+    if lowered.damping is not None:
+        raise Inexact(
+            f"after {describe(lowered.damping)} the mixture has no exact result here. Set shots "
+            "with qp.set_shots, draw runs with flo.trajectories, or use default.mixed."
+        )
     if lowered.noise is not None and lowered.measured_after_noise:
         raise Inexact(
             f"qp.measure follows {describe(lowered.noise)}, which has no exact result here. "
-            "Set shots with qp.set_shots, or use default.mixed."
+            "Set shots with qp.set_shots, draw runs with flo.trajectories, or use default.mixed."
         )
     return formula_of(mp, lowered.chain.positions(wires), lowered)
 

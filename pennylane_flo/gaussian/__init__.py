@@ -3,15 +3,21 @@
 The names here serve the other packages. None of them is public.
 """
 
+from pennylane_flo.gaussian._damping import Kraus as Kraus, KrausLayer as KrausLayer
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
 from pennylane_flo.gaussian._normal_form import (
     mirrored as mirrored,
     normal_form as normal_form,
     paired_covariance as paired_covariance,
 )
-from pennylane_flo.gaussian._pauli_noise import Channel as Channel
+from pennylane_flo.gaussian._pauli_noise import (
+    Channel as Channel,
+    PauliLayer as PauliLayer,
+    PauliNoise as PauliNoise,
+)
 from pennylane_flo.gaussian._pauli_products import pauli_product as pauli_product
 from pennylane_flo.gaussian._preparations import (
+    DrawnProductState as DrawnProductState,
     GivenState as GivenState,
     ProductState as ProductState,
 )
@@ -26,13 +32,19 @@ from pennylane_flo.gaussian._queries import (
     Query as Query,
 )
 from pennylane_flo.gaussian._random_steps import Measurement as Measurement
+from pennylane_flo.gaussian._runs import Pause as Pause, trajectories as trajectories
 from pennylane_flo.gaussian._simulation import (
     Pullback as Pullback,
     evaluate as evaluate,
     exact_states as exact_states,
-    trajectories as trajectories,
 )
-from pennylane_flo.gaussian._steps import Circuit as Circuit, Inexact as Inexact, Step as Step
+from pennylane_flo.gaussian._steps import (
+    NO_VALUES as NO_VALUES,
+    Circuit as Circuit,
+    Ensemble as Ensemble,
+    Inexact as Inexact,
+    Step as Step,
+)
 from pennylane_flo.gaussian._unitaries import (
     Block as Block,
     Evolution as Evolution,

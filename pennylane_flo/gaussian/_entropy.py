@@ -12,7 +12,7 @@ def _spectrum(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def entropy(covariances: np.ndarray) -> np.ndarray:
     """The entropy in nats of each state. A border adds one zero, which belongs to no wire."""
-    values, _ = _spectrum(covariances)
+    values = np.sqrt(np.linalg.eigvalsh(covariances.swapaxes(1, 2) @ covariances).clip(0, 1))
     each = scipy.special.entr((1 + values) / 2) + scipy.special.entr((1 - values) / 2)
     return (each.sum(axis=1) - np.log(2) * (covariances.shape[1] % 2)).clip(0) / 2
 

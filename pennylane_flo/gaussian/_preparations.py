@@ -1,5 +1,6 @@
 """The steps that replace the vacuum by another input state."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,21 @@ class ProductState(Step):
         z_bar += 2 * np.diagonal(bar.covariances[:, :-1:2, 1::2], axis1=1, axis2=2)
         x_bar, y_bar = right_bar[..., 0] + left_bar[..., 1], right_bar[..., 1] - left_bar[..., 0]
         return bar, self._unbroadcast(np.stack([x_bar, y_bar, z_bar], axis=2))
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnProductState(Step):
+    """A product state for trajectories alone: ``vectors(count, rng)`` draws its Bloch vectors."""
+
+    vectors: Callable[[int, np.random.Generator], np.ndarray]
+
+    @property
+    def random(self) -> bool:
+        return True
+
+    def draw(self, states: Ensemble, rng: np.random.Generator) -> Ensemble:
+        states.covariances[...] = _product_covariance(self.vectors(len(states), rng))
+        return states
 
 
 def _factors(bloch: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -27,6 +27,11 @@ class Query:
         """The same query of a matrix in which mode ``m`` has the row ``numbers[m]``."""
         return replace(self, modes=numbers[self.modes])
 
+    @property
+    def width(self) -> int:
+        """Roughly how many numbers the answer for one state takes."""
+        return len(self.modes) ** 2
+
     def value(self, states: Ensemble) -> np.ndarray:
         """The answer for each state."""
         return states.covariances[:, self.modes[:, None], self.modes]
@@ -42,6 +47,10 @@ class Moments(Query):
 
     offsets: np.ndarray
 
+    @property
+    def width(self) -> int:
+        return len(self.offsets)
+
     def value(self, states: Ensemble) -> np.ndarray:
         return wick(states.covariances, Monomials(self.offsets, self.modes))
 
@@ -54,6 +63,10 @@ class Probabilities(Query):
     """The probabilities of all bit strings on the wires of ``modes``, or of ``bits`` alone."""
 
     bits: np.ndarray | None = None
+
+    @property
+    def width(self) -> int:
+        return super().width + (2 ** (len(self.modes) // 2) if self.bits is None else 1)
 
     def _block(self, states: Ensemble) -> np.ndarray:
         return np.ascontiguousarray(super().value(states))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pennylane_flo._kernels import draw_kraus
 from pennylane_flo.gaussian._steps import Ensemble, Inexact, Step, antisymmetric
 
 MAX_BRANCHES = 4096
@@ -15,6 +16,8 @@ _IMPOSSIBLE = 1e-15
 _RAREST_POSTSELECTION = 1e-7
 """The state after an outcome of probability ``p`` is good to about ``1e-16 / p``."""
 
+_PROJECTORS = np.array([np.diag([1, 0]), np.diag([0, 1])], complex)
+
 
 @dataclass(frozen=True, eq=False)
 class Measurement(Step):
@@ -25,12 +28,14 @@ class Measurement(Step):
         name: How errors call it.
         complete: Give an impossible outcome a branch of weight zero. A derivative needs it where
             the state can become mixed, as the weight then grows in first order.
+        imposed: All runs come here in one state, so each is given the postselected outcome.
     """
 
     wire: int
     postselect: int | None
     name: str
     complete: bool = False
+    imposed: bool = False
 
     @property
     def random(self) -> bool:
@@ -42,11 +47,25 @@ class Measurement(Step):
         return after
 
     def draw(self, states: Ensemble, rng: np.random.Generator) -> Ensemble:
-        bits = (rng.random(len(states)) >= self._chances(states)[:, 0]).astype(np.int64)
-        kept = np.arange(len(states))
-        if self.postselect is not None:
-            kept = kept[bits == self.postselect]
-        return self._collapse(states, kept, bits[kept])
+        uniforms = rng.random((len(states), 1))
+        if self.imposed:
+            self._check_postselection(self._chances(states)[0, self.postselect].item())
+            uniforms[:] = self.postselect
+        wires, offsets = np.array([self.wire]), np.array([0, 2])
+        bits = draw_kraus(states.covariances, wires, offsets, _PROJECTORS, uniforms)
+        weights = (
+            states.weights if self.postselect is None else 1.0 * (bits[:, 0] == self.postselect)
+        )
+        return Ensemble(
+            states.covariances, weights, np.concatenate([states.outcomes, bits], axis=1)
+        )
+
+    def _check_postselection(self, chance: float) -> None:
+        if chance < _RAREST_POSTSELECTION:
+            raise Inexact(
+                f"{self.name} postselects an outcome of probability {chance:.1e}; below "
+                f"{_RAREST_POSTSELECTION:g} that is not supported. Postselect the other one."
+            )
 
     def retreat(self, before: Ensemble, bar: Ensemble) -> tuple[Ensemble, np.ndarray]:
         a, b = 2 * self.wire, 2 * self.wire + 1
@@ -88,17 +107,14 @@ class Measurement(Step):
             possible[states.weights > 0] = True
         if self.postselect is not None:
             possible[:, 1 - self.postselect] = False
-            chance = np.average(chances[:, self.postselect], weights=states.weights)
-            if chance < _RAREST_POSTSELECTION:
-                raise Inexact(
-                    f"{self.name} postselects an outcome of probability {chance:.1e}; below "
-                    f"{_RAREST_POSTSELECTION:g} that is not supported. Postselect the other one."
-                )
+            self._check_postselection(
+                np.average(chances[:, self.postselect], weights=states.weights)
+            )
         limit = min(MAX_BRANCHES, MAX_BRANCH_ENTRIES // states.covariances[0].size)
         if possible.sum() > max(limit, 1):
             raise Inexact(
                 f"{self.name} makes more than {limit} branches, the most supported without shots "
-                "at this width. Set shots with qp.set_shots."
+                "at this width. Set shots with qp.set_shots, or use flo.trajectories."
             )
         parents, bits = possible.nonzero()
         return parents, bits

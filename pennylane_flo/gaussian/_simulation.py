@@ -1,7 +1,6 @@
-"""Runs a list of steps: exactly, with the reverse pass, or along random trajectories."""
+"""Runs a list of steps: exactly, with the reverse pass."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -38,7 +37,7 @@ def evaluate(circuit: Circuit, queries: Sequence[Query]) -> tuple[list[np.ndarra
         moved = rows @ middle.covariances
         final = Ensemble(moved @ rows.swapaxes(1, 2), middle.weights, middle.outcomes)
     else:
-        final = _ensemble(project_vacuum(rows, queries))
+        final = ensemble_of(project_vacuum(rows, queries))
     answers = values = [query.value(final) for query in queries]
     if branched:
         answers = [np.tensordot(final.weights, value, 1)[None] for value in values]
@@ -71,21 +70,6 @@ def exact_states(circuit: Circuit, modes: np.ndarray) -> np.ndarray:
     return evaluate(circuit, [Query(modes)])[0][0]
 
 
-def trajectories(circuit: Circuit) -> Callable[[int, np.random.Generator], Ensemble]:
-    """A function that runs one circuit many times; runs that fail postselection are left out."""
-    shared = next(k for k, step in enumerate(circuit.steps) if step.random)
-    start = exact_states(circuit._replace(steps=circuit.steps[:shared]), np.arange(circuit.size))
-
-    def run(count: int, rng: np.random.Generator) -> Ensemble:
-        states = _ensemble(start.repeat(count, axis=0))
-        for step in circuit.steps[shared:]:
-            if len(states):
-                states = _where(step, states, partial(step.draw, rng=rng))
-        return states
-
-    return run
-
-
 def _split(steps: Sequence[Step]) -> tuple[Sequence[Step], Sequence[Unitary]]:
     """The steps up to the last that is not a plain unitary, and the rest."""
     cut = len(steps)
@@ -94,7 +78,8 @@ def _split(steps: Sequence[Step]) -> tuple[Sequence[Step], Sequence[Unitary]]:
     return steps[:cut], cast(Sequence[Unitary], steps[cut:])
 
 
-def _ensemble(covariances: np.ndarray) -> Ensemble:
+def ensemble_of(covariances: np.ndarray) -> Ensemble:
+    """States of equal weight that have no outcomes yet."""
     count = len(covariances)
     return Ensemble(covariances, np.ones(count), np.empty((count, 0), np.int64))
 
@@ -102,10 +87,10 @@ def _ensemble(covariances: np.ndarray) -> Ensemble:
 def _vacuum(circuit: Circuit, count: int) -> Ensemble:
     covariances = np.zeros((count, circuit.size, circuit.size))
     covariances[:, : 2 * circuit.n, : 2 * circuit.n] = paired_covariance(np.ones(circuit.n))
-    return _ensemble(covariances)
+    return ensemble_of(covariances)
 
 
-def _where(step: Step, states: Ensemble, action: Callable[[Ensemble], Ensemble]) -> Ensemble:
+def where(step: Step, states: Ensemble, action: Callable[[Ensemble], Ensemble]) -> Ensemble:
     """Apply ``action`` to the states that meet the step's condition."""
     if step.condition is None:
         return action(states)
@@ -116,7 +101,7 @@ def _where(step: Step, states: Ensemble, action: Callable[[Ensemble], Ensemble])
 
 def _advance(steps: Sequence[Step], states: Ensemble) -> Ensemble:
     for step in steps:
-        states = _where(step, states, step.advance)
+        states = where(step, states, step.advance)
     return states
 
 

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+NO_VALUES = np.zeros((1, 0))
+"""The ``values`` of a step that has nothing to differentiate."""
+
 
 class Inexact(Exception):
     """The engine cannot give this result exactly. The message names the cause and the way out."""
@@ -62,7 +65,10 @@ class Step:
         raise NotImplementedError
 
     def draw(self, states: Ensemble, rng: np.random.Generator) -> Ensemble:
-        """The states after this step, each along one random trajectory."""
+        """The states after this step, each along one random trajectory.
+
+        A run that fails a postselection gets the weight 0.
+        """
         return self.advance(states)
 
     def retreat(self, before: Ensemble, bar: Ensemble) -> tuple[Ensemble, np.ndarray]:

@@ -2,5 +2,6 @@
 
 from pennylane_flo.transforms._compress import compress
 from pennylane_flo.transforms._majorana_matrix import majorana_matrix
+from pennylane_flo.transforms._trajectories import Trajectories as Trajectories, trajectories
 
-__all__ = ["compress", "majorana_matrix"]
+__all__ = ["compress", "majorana_matrix", "trajectories"]
