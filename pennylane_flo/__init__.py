@@ -65,3 +65,8 @@ def __getattr__(name: str) -> ModuleType:
     if name in ("benchmarking", "shadows"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    """Include the names that are not yet imported, so that a notebook completes them."""
+    return sorted({*globals(), *__all__})

@@ -76,3 +76,12 @@ print(flo.benchmarking.run(device, [1, 2], 2, shots=5).decays.value[0])
 """
     output = subprocess.check_output([sys.executable, "-c", PRELUDE + program], cwd=ROOT, text=True)
     assert output.split() == ["1.0"] * 3
+
+
+def test_dir_lists_the_protocols_without_importing_them():
+    program = """
+import sys, pennylane_flo as flo
+assert {*flo.__all__, "shadows", "benchmarking", "__version__"} <= set(dir(flo))
+assert not {"pennylane_flo.shadows", "pennylane_flo.benchmarking"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", PRELUDE + program], cwd=ROOT, check=True)
