@@ -1,4 +1,4 @@
-"""Runs the benchmarks. A run of all of them rewrites the manual's table and plot."""
+"""Runs the benchmarks. Each prints its rows with their targets, and rewrites them in the manual."""
 
 import argparse
 import importlib
@@ -10,7 +10,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from tests.project.tables import ROOT, filled, markdown
+from tests.benchmarks.page import PAGE, updated
+from tests.project.tables import ROOT
 
 NAMES = ("peers", "device", "gradients", "sampler", "hardware", "shadows")
 PACKAGES = "pennylane numpy scipy numba matchcake ffsim pfapack openfermion qiskit jax torch"
@@ -24,10 +25,11 @@ def machine():
     details = Path("/proc/cpuinfo").read_text()
     model = re.findall(r"model name\s*: (.*)", details)[:1] or [platform.machine()]
     vectors = [flag for flag in ("avx2", "avx512f") if flag in details]
-    versions = (f"{name} {importlib.metadata.version(name)}" for name in PACKAGES.split())
+    installed = {d.name.lower(): d.version for d in importlib.metadata.distributions()}
+    versions = (f"{name} {installed[name]}" for name in PACKAGES.split() if name in installed)
     return (
-        f"Measured on {len(os.sched_getaffinity(0))} cores ({', '.join(model + vectors)}), "
-        f"with Python {platform.python_version()}, {', '.join(versions)}."
+        f"{len(os.sched_getaffinity(0))} cores ({', '.join(model + vectors)}), "
+        f"with Python {platform.python_version()}, {', '.join(versions)}"
     )
 
 
@@ -45,22 +47,25 @@ def plot(curves):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"print only these, of: {', '.join(NAMES)}")
-    chosen = parser.parse_args().names
-    if unknown := set(chosen) - set(NAMES):
+    parser.add_argument("names", nargs="*", help=f"run only these, of: {', '.join(NAMES)}")
+    parser.add_argument("--print", action="store_true", help="leave the manual as it is")
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(NAMES):
         parser.error(f"no benchmark is named {', '.join(sorted(unknown))}")
 
-    lines = []
-    for name in chosen or NAMES:
-        for *cells, met in module(name).rows():
-            lines.append((*cells, "yes" if met else "**no**"))
-            print(*lines[-1], sep=" | ", flush=True)
-    if not chosen:
-        plot(module("peers").curves())
-        page = ROOT / "docs/reference/benchmarks.md"
-        table = markdown(("Work", "Beside", "Figure", "Target", "Met"), lines)
-        page.write_text(filled(page, f"{table}\n\n{machine()}"), encoding="utf-8")
-        print(f"Wrote {page.relative_to(ROOT)} and its plot.")
+    for name in args.names or NAMES:
+        rows = []
+        for row in module(name).rows():
+            rows.append(row)
+            verdict = f"target {row.target}: {'met' if row.met else 'NOT MET'}"
+            print(row.work, row.beside, row.figure, verdict, sep=" | ", flush=True)
+        if args.print:
+            continue
+        text = updated(PAGE.read_text(encoding="utf-8"), name, rows, machine())
+        PAGE.write_text(text, encoding="utf-8")
+        if name == "peers":
+            plot(module(name).curves())
+        print(f"Wrote the rows of {name} to {PAGE.relative_to(ROOT)}.")
 
 
 if __name__ == "__main__":
