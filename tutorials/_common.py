@@ -1,6 +1,7 @@
 """The command line, the optimiser and the figure handling that the tutorials share."""
 
 import argparse
+import sys
 from pathlib import Path
 
 import pennylane as qp
@@ -10,6 +11,7 @@ from tqdm import tqdm
 
 def options(description: str | None) -> argparse.Namespace:
     """Read ``--small`` and ``--out`` from the command line."""
+    sys.stdout.reconfigure(errors="replace")  # A character that the console lacks prints as "?".
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--small", action="store_true", help="run at a small size, in seconds")
     parser.add_argument("--out", type=Path, default=Path("figures"), help="folder for pictures")

@@ -28,7 +28,10 @@ figure, ax = plt.subplots(figsize=(6.4, 3.8), layout="constrained")
 for seed in range(3):
     energies = minimize(energy, flo.sample_passive(n, seed=seed))
     print(f"Trained from seed {seed}:   {energies[-1]:.8f} hartree")
-    ax.semilogy(np.abs(np.array(energies) - reference), label=f"seed {seed}")
-ax.set(title="–".join(symbols), xlabel="step", ylabel="distance from the SCF energy (hartree)")
+    ax.plot(np.array(energies) - reference, label=f"seed {seed}")
+ax.axhline(0, color="0.3", linewidth=1, zorder=0, label="SCF")
+ax.set_yscale("symlog", linthresh=1e-9)  # Linear near 0, so that a curve can pass below it.
+ax.set_ylim(-1e-9, 10)
+ax.set(title="–".join(symbols), xlabel="step", ylabel="energy − SCF energy (hartree)")
 ax.legend()
 save(figure, args.out, "hartree-fock")

@@ -41,23 +41,24 @@ def ensembles(group, n):
 
 def plot_frame_potentials(circuits, n=4):
     rng = np.random.default_rng(0)
-    figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    figure, axes = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
     groups = {"active": "clifford", "passive": "passive-clifford"}
     for ax, (group, subgroup) in zip(axes, groups.items(), strict=True):
         exact, finite = (
             [flo.exact_frame_potential(name, n, t) for t in ORDERS] for name in (group, subgroup)
         )
         print(f"{group:8}{'exact':15}", *(f"{value:>10}" for value in exact))
-        ax.bar(ORDERS - 0.3, exact, 0.2, color="0.3", label="exact, Haar")
+        ax.axhline(1, color="0.3", linewidth=1, label="exact, Haar")
         for place, (name, draw) in enumerate(ensembles(group, n).items()):
             values, errors = frame_potentials(draw, circuits, rng, f"{group}, {name}")
             print(f"{group:8}{name:15}", *(f"{value:10.4g}" for value in values))
-            ax.bar(ORDERS - 0.1 + 0.2 * place, values, 0.2, yerr=errors, label=name)
-        ax.plot(ORDERS + 0.3, finite, "kx", label="exact, Clifford")
-        ax.set(title=f"{group}, n = {n}, {circuits:,} circuits", xlabel="t", yscale="log")
-        ax.set_ylim(bottom=1)
-    axes[0].set_ylabel(r"frame potential $E\,|\mathrm{Tr}\,U|^{2t}$")
-    axes[0].legend()
+            shifted = ORDERS + 0.12 * (place - 1)
+            ax.errorbar(shifted, values / exact, errors / exact, fmt="o-", ms=5, lw=1, label=name)
+        ax.plot(ORDERS + 0.12, np.divide(finite, exact), "kx", zorder=3, label="exact, Clifford")
+        ax.set(title=f"{group}, n = {n}, {circuits:,} circuits", xlabel="t", xticks=ORDERS)
+        ax.set_ylim(0.8, 3.4)  # A close view of 1, where the ensembles part.
+    axes[0].set_ylabel(r"frame potential $E\,|\mathrm{Tr}\,U|^{2t}$, divided by Haar's")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 
 
@@ -88,7 +89,7 @@ def costs(n, rng):
         angles = flo.sample_clifford_angles(n, layout=layout, seed=rng)
         return flo.HaarActiveFLO(angles, wires, layout=layout)
 
-    circuits = {
+    circuits = {  # Heyraud et al. is arXiv:2409.03836.
         "Haar, brick wall": flo.HaarActiveFLO(wires=wires, seed=rng),
         "Clifford angles, triangle (Heyraud et al.)": clifford_angles("triangle"),
         "Clifford angles, brick wall": clifford_angles("brickwall"),
@@ -159,9 +160,9 @@ def plot_densities(draws, n=50):
 
 def plot_sine_powers(n=50):
     positions = np.array(active_positions(n))
-    layers = np.arange(len(positions)) // (2 * n - 1) * 2 + (positions % 2 == 0)
-    powers = np.full((2 * n, 2 * n), np.nan)
-    powers[positions, layers] = powers[positions + 1, layers] = gaps(positions) - 1
+    # Each Majorana pair has a gate in every other layer, so each gate's cell is two layers wide.
+    powers = np.empty((2 * n - 1, n))
+    powers[positions, np.arange(len(positions)) // (2 * n - 1)] = gaps(positions) - 1
     figure, ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")
     image = ax.imshow(powers, extent=(0, 2 * n, n, 0), aspect="auto", interpolation="none")
     figure.colorbar(image, label="power of the sine: gap − 1")

@@ -1,5 +1,7 @@
 """A Haar-random matchgate circuit on 1000 qubits, and a small one checked on lightning.qubit."""
 
+import sys
+
 import pennylane as qp
 
 import pennylane_flo as flo
@@ -23,7 +25,10 @@ print(
 )
 
 print("\nThe same ensemble on 4 qubits:")
-print(qp.draw(ising_circuit(4, "lightning.qubit"), level="device", decimals=None)())
+drawing = qp.draw(ising_circuit(4, "lightning.qubit"), level="device", decimals=None)()
+if "utf" not in sys.stdout.encoding.lower():  # Such a console may lack the box characters.
+    drawing = drawing.translate(str.maketrans("─╭╰├│┤𝓗", "-/\\+||H"))
+print(drawing)
 
 print()
 for device in ("flo.matchgate", "lightning.qubit"):

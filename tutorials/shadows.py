@@ -1,4 +1,4 @@
-"""The energy and the 2-RDM of a stretched H₄ chain, from matchgate shadows and Pauli shadows."""
+"""The energy and the 2-RDM of a stretched H4 chain, from matchgate shadows and Pauli shadows."""
 
 from itertools import combinations, combinations_with_replacement
 

@@ -5,6 +5,7 @@ import runpy
 from pathlib import Path
 from types import SimpleNamespace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pennylane as qp
 import pytest
@@ -80,3 +81,10 @@ def test_fermion_sampling_scores(tutorial):
     magic, gaussian, uniform = (np.mean(values) for values in scores.values())
     assert (magic, uniform) == pytest.approx((1, 0), abs=0.04)
     assert 0.15 < gaussian < 0.85
+
+
+def test_the_picture_of_sine_powers_has_one_cell_for_each_gate(tutorial):
+    figure = tutorial("paper").plot_sine_powers(5)
+    cells = figure.axes[0].images[0].get_array().filled(np.nan)
+    plt.close(figure)
+    np.testing.assert_array_equal(np.sort(cells, None), np.sort(active_gaps(5, "brickwall")) - 1)

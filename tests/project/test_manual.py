@@ -26,15 +26,15 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
-def run(folder, script, *arguments):
+def run(folder, script, *arguments, console="utf-8"):
     """What the script prints. It must succeed, and give no warning."""
-    environment = {**os.environ, "MPLBACKEND": "agg"}
+    environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONIOENCODING": console}
     done = subprocess.run(
         [sys.executable, script, *arguments],
         cwd=folder,
         env=environment,
         capture_output=True,
-        encoding="utf-8",
+        encoding=console,
     )
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
@@ -85,7 +85,8 @@ CHECKS = {
 
 @pytest.mark.parametrize("script", TUTORIALS, ids=lambda script: script.stem)
 def test_a_tutorial_runs_and_draws_the_pictures_of_its_page(script, tmp_path):
-    output = run(tmp_path, script, "--small")
+    output = run(tmp_path, script, "--small", console="cp1252")
+    assert "?" not in output, "A Windows console lacks some character"
     shown = re.findall(r"images/(\S+\.png)", text(ROOT / f"docs/tutorials/{script.stem}.md"))
     assert {picture.name for picture in tmp_path.glob("figures/*")} == set(shown)
     if script.stem in CHECKS:  # tests/paper checks the numbers of the others.
