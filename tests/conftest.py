@@ -1,3 +1,5 @@
+import sys
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +11,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if sys.platform == "win32":
+        config.pluginmanager.import_plugin("tests.project.windows")

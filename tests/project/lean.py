@@ -12,7 +12,6 @@ EXTRAS = {
     "openfermion",
     "optax",
     "qiskit",
-    "stim",
     "torch",
 }
 

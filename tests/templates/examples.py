@@ -54,7 +54,7 @@ def gradient(framework, function, point):
         tensor = torch.tensor(point, requires_grad=True)
         function(tensor).backward()
         return tensor.grad.numpy()
-    with jax.enable_x64():
+    with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64():  # New in 0.8.
         slope = jax.jit(jax.grad(function)) if framework == "jit" else jax.grad(function)
         return np.asarray(slope(jax.numpy.array(point)))
 
