@@ -34,6 +34,7 @@ from pennylane_flo._pennylane import (
     is_trainable,
     known_type,
 )
+from pennylane_flo.gaussian import GivenState
 from pennylane_flo.templates import ArrayTemplate
 
 _MAX_DEPTH = 24
@@ -135,7 +136,7 @@ def _by_structure(op: Any, chain: Chain, depth: int, repeats: int) -> list[Gate]
     if is_integer_power(op):
         return _power(op, chain, depth, repeats)
     if known_type(op, (Adjoint,)):
-        return _inverse(expand(op.base, chain, depth, repeats))
+        return _inverse(expand(op.base, chain, depth, repeats), chain)
     return None
 
 
@@ -175,7 +176,15 @@ def _decomposition(op: Operator) -> list[Operator]:
     return parts
 
 
-def _inverse(gates: list[Gate]) -> list[Gate]:
+def _as_unitary(gate: Gate, chain: Chain) -> list[Gate]:
+    """A state has no inverse of its own: as on other devices, its decomposition is inverted."""
+    if gate.pieces and isinstance(gate.pieces[0], GivenState):
+        return _expand_all(gate.op.decomposition(), chain, 0, 1)
+    return [gate]
+
+
+def _inverse(gates: list[Gate], chain: Chain) -> list[Gate]:
+    gates = [part for gate in gates for part in _as_unitary(gate, chain)]
     return [
         Gate(
             Adjoint(gate.op) if len(gate.positions) == 1 else gate.op,
@@ -194,7 +203,7 @@ def _power(op: Pow, chain: Chain, depth: int, repeats: int) -> list[Gate]:
     if abs(exponent) <= _MAX_REPEATS:
         try:
             gates = expand(base, chain, depth, total)
-            return (gates if exponent > 0 else _inverse(gates)) * abs(exponent)
+            return (gates if exponent > 0 else _inverse(gates, chain)) * abs(exponent)
         except NotGaussian:
             with suppress(NotGaussian):
                 return _expand_all(folded(base, exponent), chain, depth, repeats)

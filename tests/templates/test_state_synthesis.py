@@ -183,6 +183,12 @@ class TestWhereTheWiresMayNotBeFresh:
         (tape,), _ = flo.synthesize(QuantumScript([op, qp.adjoint(op)]))
         assert prepared(tape.operations, range(4))[0, 0] == pytest.approx(1, abs=1e-13)
 
+    def test_the_matchgate_device_inverts_the_same_unitary(self, op):
+        start = flo.HaarActiveFLO(wires=range(4), seed=0)
+        for inverse in (qp.adjoint(op), qp.pow(op, -2), qp.adjoint(qp.prod(qp.S(1), op))):
+            actual = prepared([start, inverse], range(4), "flo.matchgate")
+            np.testing.assert_allclose(actual, prepared([start, inverse], range(4)), atol=1e-13)
+
     def test_a_reset_makes_a_wire_fresh_again(self, op):
         @qp.qnode(qp.device("default.qubit"), mcm_method="tree-traversal")
         def circuit(reset):
