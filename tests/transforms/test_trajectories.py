@@ -41,7 +41,7 @@ def branches(operations, n):
 
 
 def check_every_branch(gates, n=4, runs=3000):
-    """Each run's state and entropy are those of one branch, which it takes with the right chance."""
+    """Each run has the state and entropy of one branch, which it takes with the right chance."""
 
     def circuit():
         gates()
