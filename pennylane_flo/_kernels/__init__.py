@@ -23,6 +23,7 @@ from pennylane_flo._kernels._rotations import (
     unrotate,
 )
 from pennylane_flo._kernels._sampling import sample_bits
+from pennylane_flo._kernels._slater_shots import sample_particles
 from pennylane_flo._kernels._sweeps import sweep_orbital, sweep_plane
 from pennylane_flo._kernels._threads import kernel, spread
 
@@ -51,6 +52,7 @@ __all__ = [
     "pull_wick",
     "rotate",
     "sample_bits",
+    "sample_particles",
     "spread",
     "sweep_orbital",
     "sweep_plane",

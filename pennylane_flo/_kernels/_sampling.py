@@ -7,7 +7,10 @@ from pennylane_flo._kernels._threads import kernel, spread
 
 
 def sample_bits(
-    covariances: np.ndarray, uniforms: np.ndarray, axes: np.ndarray | None = None
+    covariances: np.ndarray,
+    uniforms: np.ndarray,
+    axes: np.ndarray | None = None,
+    choices: np.ndarray | None = None,
 ) -> np.ndarray:
     """Measure every wire of each state, once for each row of ``uniforms[state, shot, wire]``.
 
@@ -15,16 +18,21 @@ def sample_bits(
         covariances: ``[state, 2n, 2n]``, or one larger with the border.
         uniforms: Numbers in [0, 1). They alone fix the outcomes, whatever the thread count.
         axes: ``[n, 3]`` unit Bloch vectors to measure along; Z by default.
+        choices: If given, ``axes`` is ``[n, option, 3]``, and these ``uint8``, in the shape of
+            ``uniforms``, say which option each shot takes on each wire.
 
     Returns:
         Bits as ``uint8``, in the shape of ``uniforms``.
     """
     covariances, uniforms = np.ascontiguousarray(covariances), np.ascontiguousarray(uniforms)
-    frames = np.empty((0, 3, 3)) if axes is None else _frames(axes)
     states, shots, n = uniforms.shape
+    frames = np.empty((0, 1, 3, 3))
+    if axes is not None:
+        frames = _frames(axes.reshape(-1, 3)).reshape(n, -1, 3, 3)
+    choices = np.zeros(uniforms.shape, np.uint8) if choices is None else choices
     bits = np.empty(uniforms.shape, np.uint8)
     spread(
-        lambda lo, hi: _sample(covariances, uniforms, frames, bits, lo, hi),
+        lambda lo, hi: _sample(covariances, uniforms, frames, choices, bits, lo, hi),
         states * shots,
         work=states * shots * n**2 * (n + 2 * LANES),
         shares=4,
@@ -49,6 +57,7 @@ def _sample(
     covariances: np.ndarray,
     uniforms: np.ndarray,
     frames: np.ndarray,
+    choices: np.ndarray,
     bits: np.ndarray,
     lo: int,
     hi: int,
@@ -95,7 +104,8 @@ def _sample(
 
             mean, lean, tilt = rows[_at(size, a, a + 1)], 0.0, 0.0
             if len(frames):
-                mean, lean, tilt = _turn(rows, border, frames[wire], a, mean)
+                frame = frames[wire, choices[state, shot, wire]]
+                mean, lean, tilt = _turn(rows, border, frame, a, mean)
             sign = 1.0 if 2 * uniforms[state, shot, wire] < 1 + mean else -1.0
             bits[state, shot, wire] = sign < 0
             gains[wire] = gain = sign / (1 + sign * mean)

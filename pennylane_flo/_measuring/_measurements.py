@@ -55,7 +55,7 @@ _NO_MODES = np.empty(0, np.int64)
 @singledispatch
 def formula_of(mp: mps.MeasurementProcess, positions: Sequence[int], lowered: Lowered) -> Formula:
     """The formula for a measurement on the wires at ``positions``."""
-    if isinstance(mp, mps.SampleMP | mps.CountsMP):
+    if isinstance(mp, mps.SampleMP | mps.CountsMP | mps.MeasurementTransform):
         raise Inexact("it needs shots. Set them with qp.set_shots.")
     raise Inexact(
         "the device holds a covariance matrix, not a state vector. Use flo.covariance, expval, "

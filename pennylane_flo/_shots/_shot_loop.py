@@ -27,17 +27,22 @@ def draw_shots(
 
     Runs that fail postselection are dropped, or replaced if ``fill``.
     """
-    sources = [e.experiment if isinstance(e, ProductBasis) else e for e in experiments]
+    sources = [
+        e.experiment_on(circuit, sum(shot_counts)) if isinstance(e, ProductBasis) else e
+        for e in experiments
+    ]
     needs = together([source.formula for source in sources])
     width = 1 + sum(source.width for source in sources)
     if random := any(step.random for step in circuit.steps):
         run, width = trajectories(circuit), width + circuit.size**2
     else:
-        known = needs.finish(evaluate(circuit, needs.queries)[0])
+        known = needs.finish(evaluate(circuit, needs.queries)[0] if needs.queries else [])
     chunk = max(2, CHUNK_ENTRIES // width)
 
     for shots in shot_counts:
         tallies = [tally() for _, tally in measurements]
+        for source in sources:
+            source.restart()
         tried = kept = 0
         while (done := kept if fill else tried) < shots and tried < MAX_TRIES * shots:
             count = repeats = min(chunk, shots - done)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pennylane import measurements as mps
 
+from pennylane_flo._checks import checked_integer
 from pennylane_flo._measuring import (
     CovarianceMP,
     check_outcomes,
@@ -16,6 +17,12 @@ from pennylane_flo._measuring import (
 )
 from pennylane_flo._pennylane import sample_dtype
 from pennylane_flo._shots._experiments import signs_experiment
+from pennylane_flo._shots._pauli_shadows import (
+    ShadowMeans,
+    Snapshots,
+    shadow_experiment,
+    shadow_terms,
+)
 from pennylane_flo._shots._readings import Reading, Readings
 from pennylane_flo._shots._tallies import Counts, Frequencies, Mean, Samples, Tally
 from pennylane_flo.gaussian import Inexact
@@ -28,7 +35,7 @@ def tallied(mp: Any, positions: Sequence[int], readings: Readings) -> Tallied:
     """The reading of a measurement on the wires at ``positions``, and a maker of its tallies."""
     if isinstance(mp, mps.StateMeasurement):
         raise Inexact("it cannot be estimated from shots. Run it without shots.")
-    raise Inexact("the device has no rule for it. Use sample, or flo.shadows for shadows.")
+    raise Inexact("the device has no rule for it. Use sample.")
 
 
 @tallied.register
@@ -72,3 +79,15 @@ def _(mp: CovarianceMP, positions: Sequence[int], readings: Readings) -> Tallied
     entries = signs_experiment(formula_of(mp, positions, readings.lowered), 4 * len(positions) ** 2)
     tally = partial(Mean, lambda mean, _: np.triu(mean, 1) - np.triu(mean, 1).T)
     return readings.result_of(entries), tally
+
+
+@tallied.register
+def _(mp: mps.ClassicalShadowMP, positions: Sequence[int], readings: Readings) -> Tallied:
+    return readings.result_of(shadow_experiment(positions, mp.seed, readings.lowered)), Snapshots
+
+
+@tallied.register
+def _(mp: mps.ShadowExpvalMP, positions: Sequence[int], readings: Readings) -> Tallied:
+    terms, k = shadow_terms(mp, readings.lowered.chain), checked_integer(mp.k, "shadow_expval: k")
+    experiment = shadow_experiment(positions, mp.seed, readings.lowered)
+    return readings.result_of(experiment), partial(ShadowMeans, terms, positions, k)

@@ -71,7 +71,9 @@ def _run_shots(
     batch, shot_counts = tape.batch_size, list(tape.shots)
     lowered, measurements = lowered_constants(tape.operations, tape.measurements, chain)
     for mp, wires in zip(measurements, measured, strict=True):
-        if isinstance(mp, mps.SampleMP | mps.ProbabilityMP | CovarianceMP):
+        if isinstance(
+            mp, mps.SampleMP | mps.ProbabilityMP | mps.MeasurementTransform | CovarianceMP
+        ):
             with _refusing(mp, chain):
                 size = size_with_shots(mp, len(wires), shot_counts)
             check_entries((batch or 1) * size, f"The result of {measurement_name(mp)}", DeviceError)

@@ -11,6 +11,7 @@ from pennylane.exceptions import DeviceError
 from pennylane_flo._autodiff import Output
 from pennylane_flo._boxes import Array, broadcast
 from pennylane_flo._measuring import CovarianceMP, check_outcomes
+from pennylane_flo._pennylane import measurement_name
 
 _DISCARDED = np.iinfo(np.int32).min
 """PennyLane's filler for the samples that failed postselection, where shapes must be fixed."""
@@ -38,6 +39,8 @@ def size_with_shots(mp: mps.MeasurementProcess, width: int, shot_counts: Sequenc
     """How many numbers a result with shots holds."""
     if isinstance(mp, mps.SampleMP):
         return sum(shot_counts) * (width if mp.obs is None else 1)
+    if isinstance(mp, mps.MeasurementTransform):  # A shadow's bits and recipes take a byte each.
+        return sum(shot_counts) * width // 4
     if isinstance(mp, mps.ProbabilityMP):
         check_outcomes(width)
     return len(shot_counts) * prod(output_of(mp, width, None).shape)
@@ -60,8 +63,9 @@ def over_batch(
         return results
     if len({np.shape(result) for result in results}) > 1:
         raise DeviceError(
-            "sample of a batch with postselection is not supported on flo.matchgate, as each "
-            "circuit keeps other shots. Use counts, or postselect_mode='fill-shots'."
+            f"{measurement_name(mp)} of a batch with postselection is not supported on "
+            "flo.matchgate, as each circuit keeps other shots. Use counts, or "
+            "postselect_mode='fill-shots'."
         )
     return np.stack(results)
 

@@ -101,7 +101,7 @@ def _formulas(pairs: Sequence[tuple[Any, Sequence]], lowered: Lowered, count: in
     formulas = []
     for mp, wires in pairs:
         with _refusing(mp, lowered.chain):
-            if isinstance(mp, mps.SampleMP | mps.CountsMP):
+            if isinstance(mp, mps.SampleMP | mps.CountsMP | mps.MeasurementTransform):
                 formulas.append(_outcomes(mp, lowered))
                 size = len(mp.mv) if isinstance(mp.mv, Sequence) else 1
             else:

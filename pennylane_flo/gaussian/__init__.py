@@ -10,6 +10,10 @@ from pennylane_flo.gaussian._normal_form import (
     normal_form as normal_form,
     paired_covariance as paired_covariance,
 )
+from pennylane_flo.gaussian._orbitals import (
+    slater_of_circuit as slater_of_circuit,
+    slater_of_covariance as slater_of_covariance,
+)
 from pennylane_flo.gaussian._pauli_noise import (
     Channel as Channel,
     PauliLayer as PauliLayer,

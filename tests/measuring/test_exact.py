@@ -152,7 +152,7 @@ def test_a_pure_state_lends_a_scattered_set_the_entropy_of_its_complement():
         (lambda: qp.expval(qp.prod(*map(qp.Z, range(20)))), "expval.*shots"),
         (lambda: qp.expval(1j * qp.Z(0)), "not Hermitian"),
         (qp.sample, "sample.*needs shots"),
-        (lambda: qp.classical_shadow([0]), "not supported"),
+        (lambda: qp.classical_shadow([0]), "needs shots"),
     ],
 )
 def test_refusals_name_the_measurement_and_the_way_out(measurement, message):
