@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -111,16 +112,23 @@ def _is_constant_channel(piece: Piece) -> bool:
 def _span(piece: Any) -> Span | None:
     """Where a piece acts, if it can be merged with others."""
     if type(piece) is Givens:
-        modes = [mode for a, b, _ in piece.planes for mode in (a, b)]
-        return min(modes) // 2, max(modes) // 2
+        return _span_of_planes(piece.planes)
     if type(piece) is Kraus:
         return piece.position, piece.position
     if type(piece) is PauliGate:
-        positions = [position for position, _ in piece.word]
-    elif _is_constant_channel(piece):
-        positions = [position for error in piece.errors for position, _ in error]
-    else:
-        return None
+        return _span_of_words((piece.word,))
+    return _span_of_words(piece.errors) if _is_constant_channel(piece) else None
+
+
+@lru_cache(maxsize=2**14)
+def _span_of_planes(planes: tuple[tuple[int, int, float], ...]) -> Span:
+    modes = [mode for a, b, _ in planes for mode in (a, b)]
+    return min(modes) // 2, max(modes) // 2
+
+
+@lru_cache(maxsize=2**14)
+def _span_of_words(words: tuple[Word, ...]) -> Span:
+    positions = [position for word in words for position, _ in word]
     return min(positions, default=0), max(positions, default=0)
 
 
