@@ -70,11 +70,16 @@ def over_batch(
     return np.stack(results)
 
 
-def with_batch(results: Sequence[Array], batch: int | None) -> list[Array]:
-    """Exact results with the tape's batch axis, or with none."""
-    if batch is None and any(len(result) > 1 for result in results):
+def check_batch(length: int, batch: int | None) -> None:
+    """Refuse a batch axis of this length if the tape does not know of it."""
+    if batch is None and length > 1:
         raise DeviceError(
             "A batch inside an operation that does not broadcast is not supported on "
             "flo.matchgate. Run one circuit for each value."
         )
+
+
+def with_batch(results: Sequence[Array], batch: int | None) -> list[Array]:
+    """Exact results with the tape's batch axis, or with none."""
+    check_batch(max(map(len, results), default=1), batch)
     return [result[0] if batch is None else broadcast(result, batch) for result in results]

@@ -27,7 +27,7 @@ from pennylane_flo._measuring import CovarianceMP, Formula, formula_of, mid_circ
 from pennylane_flo._pennylane import measurement_name, sample_dtype, unrecorded
 from pennylane_flo._shots import Asked, draw_runs
 from pennylane_flo.device._execution import _measured_wires, _refusing, lowered_constants
-from pennylane_flo.device._results import output_of, single, with_batch
+from pennylane_flo.device._results import check_batch, output_of, single
 from pennylane_flo.gaussian import Inexact, Outcomes
 from pennylane_flo.transforms import Trajectories
 
@@ -55,19 +55,25 @@ def run_trajectories(
         operations, pauses = _marked(tape.operations, chain, watched)
         measured = _measured_wires(tape.copy(measurements=measurements), chain, wires is None)
     lowered, measurements = lowered_constants(operations, measurements, chain)
-    with_batch([step.values for step in lowered.circuit.steps if batch is None], None)
-    pairs = list(zip(measurements, measured, strict=True))
+    check_batch(lowered.circuit.batch, batch)
+    pairs, count = list(zip(measurements, measured, strict=True)), runs * (batch or 1)
 
-    items = []
-    for item in range(batch or 1):
-        with unrecorded(), _refusing():
-            one, draw_readouts = unravelled(lowered, item)
-            early = _formulas(pairs[:pauses], replace(one, readouts={}), runs * (batch or 1))
-            late = partial(_together, pairs[pauses:], runs * (batch or 1))
-            asked = Asked(early, late(one))
-            if draw_readouts is not None:
-                asked = asked._replace(redrawn=partial(_composed, late, draw_readouts))
-            items.append(draw_runs(one.circuit, asked, runs, rng))
+    def run_item(item: int) -> list[np.ndarray]:
+        one, draw_readouts = unravelled(lowered, item)
+        asked = Asked(
+            _formulas(pairs[:pauses], replace(one, readouts={}), count),
+            together(_formulas(pairs[pauses:], one, count)),
+        )
+        if draw_readouts is not None:
+            asked = asked._replace(
+                redrawn=lambda *draw: together(
+                    _formulas(pairs[pauses:], draw_readouts(*draw), count)
+                )
+            )
+        return draw_runs(one.circuit, asked, runs, rng)
+
+    with unrecorded(), _refusing():
+        items = [run_item(item) for item in range(batch or 1)]
     results = items[0] if batch is None else [np.stack(r, axis=1) for r in zip(*items, strict=True)]
     return single(results[len(snapshots) :]), list(zip(snapshots, results, strict=False))
 
@@ -86,14 +92,6 @@ def _marked(
             mp.wires if mp.wires and type(mp) is not CovarianceMP else chain.labels
         )
     return with_own_operators(operations), len(places)
-
-
-def _composed(outer: Any, inner: Any, *args: Any) -> Formula:
-    return outer(inner(*args))
-
-
-def _together(pairs: Sequence[tuple[Any, Sequence]], count: int, lowered: Lowered) -> Formula:
-    return together(_formulas(pairs, lowered, count))
 
 
 def _formulas(pairs: Sequence[tuple[Any, Sequence]], lowered: Lowered, count: int) -> list[Formula]:

@@ -83,7 +83,9 @@ def depolarized_layers(n=300, layers=20):
         return qp.expval(hamiltonian)
 
     nodes = [qp.QNode(circuit, qp.device(d, wires=n)) for d in ("flo.matchgate", "null.qubit")]
-    work = f"{layers} layers of gates with `DepolarizingChannel` on each wire, n = {n}, Ising energy"
+    work = (
+        f"{layers} layers of gates with `DepolarizingChannel` on each wire, n = {n}, Ising energy"
+    )
     return within(work, "the same QNode on `null.qubit`", *best_times(*nodes), 2)
 
 
