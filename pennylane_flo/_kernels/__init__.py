@@ -25,7 +25,7 @@ from pennylane_flo._kernels._rotations import (
 from pennylane_flo._kernels._sampling import sample_bits
 from pennylane_flo._kernels._slater_shots import sample_particles
 from pennylane_flo._kernels._sweeps import sweep_orbital, sweep_plane
-from pennylane_flo._kernels._threads import kernel, spread
+from pennylane_flo._kernels._threads import kernel, serial_blas, spread
 
 __all__ = [
     "Monomials",
@@ -53,6 +53,7 @@ __all__ = [
     "rotate",
     "sample_bits",
     "sample_particles",
+    "serial_blas",
     "spread",
     "sweep_orbital",
     "sweep_plane",

@@ -6,8 +6,9 @@ So kernels are serial and release the GIL, and large work is split over short-li
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
@@ -17,8 +18,14 @@ _T = TypeVar("_T")
 _WORK_PER_THREAD = 2e6
 """Multiply-adds that pay for starting a thread."""
 
+_BLAS_WORK = 2e7
+"""Multiply-adds that pay for finding the BLAS libraries."""
+
 _worker = threading.local()
 """Marks the threads of :func:`spread`, which have a core each and so start no more."""
+
+_blas_limit = threading.Lock()
+"""Held by the one caller that has limited BLAS, and so knows what to restore."""
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -59,3 +66,21 @@ def spread(task: Callable[[int, int], _T], count: int, work: float, shares: int 
     edges = [count * k // parts for k in range(parts + 1)]
     with ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "busy", True)) as pool:
         return list(pool.map(task, edges, edges[1:]))
+
+
+@contextmanager
+def serial_blas(work: float) -> Iterator[None]:
+    """Keep BLAS to one thread, for ``work`` that :func:`spread` shares out and that calls BLAS.
+
+    BLAS's own threads wait for each other by spinning, which is very slow once all cores are busy.
+    """
+    if work < _BLAS_WORK or not _blas_limit.acquire(blocking=False):
+        yield
+        return
+    try:
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1, "blas"):
+            yield
+    finally:
+        _blas_limit.release()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pennylane_flo._kernels import spread
+from pennylane_flo._kernels import serial_blas, spread
 from pennylane_flo._measuring import Formula
 from pennylane_flo._shots._shot_loop import MAX_TRIES
 from pennylane_flo.gaussian import Circuit, Ensemble, Inexact, Measurement, trajectories
@@ -84,7 +84,8 @@ def draw_runs(
                 kept, tried = kept + passed, tried + count
 
     chunks, work = -(-runs // size), runs * circuit.size**2 * (len(circuit.steps) + circuit.size)
-    with tqdm(total=runs, desc="trajectories", unit="run", delay=_PATIENCE, leave=False) as bar:
+    bar = tqdm(total=runs, desc="trajectories", unit="run", delay=_PATIENCE, leave=False)
+    with bar, serial_blas(work if chunks > 1 else 0):
         spread(fill, chunks, work, shares=chunks)
     return results
 

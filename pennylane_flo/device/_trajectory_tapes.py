@@ -58,21 +58,19 @@ def run_trajectories(
     check_batch(lowered.circuit.batch, batch)
     pairs, count = list(zip(measurements, measured, strict=True)), runs * (batch or 1)
 
+    def late(lowered: Lowered) -> Formula:
+        return together(_formulas(pairs[pauses:], lowered, count))
+
     def run_item(item: int) -> list[np.ndarray]:
-        one, draw_readouts = unravelled(lowered, item)
-        asked = Asked(
-            _formulas(pairs[:pauses], replace(one, readouts={}), count),
-            together(_formulas(pairs[pauses:], one, count)),
-        )
-        if draw_readouts is not None:
-            asked = asked._replace(
-                redrawn=lambda *draw: together(
-                    _formulas(pairs[pauses:], draw_readouts(*draw), count)
-                )
-            )
+        with unrecorded():
+            one, draw_readouts = unravelled(lowered, item)
+            asked = Asked(_formulas(pairs[:pauses], replace(one, readouts={}), count), late(one))
+            if draw_readouts is not None:  # Formulas are then built, with operators, as runs end.
+                asked = asked._replace(redrawn=lambda *draw: late(draw_readouts(*draw)))
+                return draw_runs(one.circuit, asked, runs, rng)
         return draw_runs(one.circuit, asked, runs, rng)
 
-    with unrecorded(), _refusing():
+    with _refusing():
         items = [run_item(item) for item in range(batch or 1)]
     results = items[0] if batch is None else [np.stack(r, axis=1) for r in zip(*items, strict=True)]
     return single(results[len(snapshots) :]), list(zip(snapshots, results, strict=False))

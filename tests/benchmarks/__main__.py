@@ -13,8 +13,9 @@ import matplotlib.pyplot as plt
 from tests.benchmarks.page import PAGE, updated
 from tests.project.tables import ROOT
 
-NAMES = ("peers", "device", "gradients", "sampler", "hardware", "shadows")
+NAMES = ("peers", "device", "trajectories", "gradients", "sampler", "hardware", "shadows")
 PACKAGES = "pennylane numpy scipy numba matchcake ffsim pfapack openfermion qiskit jax torch"
+PACKAGES += " tensorcircuit-ng"
 
 
 def module(name):

@@ -120,7 +120,7 @@ def passive_shots(n=128, shots=1000):
         "`ffsim.sample_slater`",
         best_time(sample),
         best_time(theirs, repeats=2, warm_up=False),
-        10,
+        15,
     )
     for bits in (sample(), drawn):
         jobs.check_samples(bits, jobs.after(prepare, n, flo.covariance)())

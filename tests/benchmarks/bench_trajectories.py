@@ -47,7 +47,7 @@ def monitored_chain(runs=32):
         work = "the same"
 
 
-def slater_shots(n, particles, shots, target):
+def slater_shots(particles, target, n=512, shots=200):
     """ffsim gets the circuit's unitary ready made, and always the fewer of particles and holes."""
     angles, fewer = flo.sample_passive(n, seed=1), min(particles, n - particles)
 
@@ -91,6 +91,6 @@ def depolarized_layers(n=300, layers=20):
 
 def rows():
     yield from monitored_chain()
-    for case in ((512, 8, 200, 2), (512, 32, 200, 2), (512, 504, 200, 1), (128, 64, 1000, 15)):
-        yield slater_shots(*case)
+    for particles, target in ((8, 2), (32, 2), (504, 1)):
+        yield slater_shots(particles, target)
     yield depolarized_layers()

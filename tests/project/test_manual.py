@@ -74,7 +74,14 @@ def check_shadows(*rows):
         assert abs(value - exact) < 4 * error < abs(exact)
 
 
+def check_monitored_chain(*rows):
+    short, long = rows[1::3], rows[2::3]
+    assert list(long) == sorted(long, reverse=True)  # Measurements remove entanglement.
+    assert long[0] / short[0] > 3.5 > 2.7 > long[-1] / short[-1]  # The chain is 4 times as long.
+
+
 CHECKS = {
+    "monitored_chain": check_monitored_chain,
     "quickstart": check_quickstart,
     "vqe": check_vqe,
     "hartree_fock": check_hartree_fock,

@@ -7,6 +7,7 @@ import pennylane as qp
 import pytest
 from hypothesis import given, settings, strategies as st
 from pennylane.exceptions import DeviceError
+from threadpoolctl import threadpool_info
 
 import pennylane_flo as flo
 from pennylane_flo._shots import _run_loop
@@ -267,6 +268,12 @@ def test_a_seed_repeats_the_runs_on_any_number_of_threads(monkeypatch):
     first = entropies("1", 1)
     assert (first == entropies("2", 1)).all() and (first == entropies("5", 1)).all()
     assert len(set(first)) == 60 and not set(first) & set(entropies("1", 2))
+
+
+def test_blas_gets_its_threads_back():
+    before = threadpool_info()
+    node(lambda: (monitored(32, 3), qp.vn_entropy(range(16)))[1], 100, 32)()
+    assert threadpool_info() == before
 
 
 def test_a_batch_follows_the_axis_of_runs():
