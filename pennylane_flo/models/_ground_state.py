@@ -31,6 +31,7 @@ def ground_state(
     Returns:
         The energy, and the matrix ``O`` for which ``GaussianUnitary(O, wires)`` takes ``|0…0>`` to
         a ground state. Its determinant is -1 if that state has an odd number of particles.
+        If the Hamiltonian conserves the number of particles, the state has a definite one.
 
     Example:
         >>> import pennylane as qp
@@ -55,8 +56,9 @@ def ground_state(
             f"hamiltonian must be a Pauli sum or a FermiSentence; got {type(hamiltonian).__name__}."
         )
 
-    tolerance = _NOT_HERMITIAN * max(np.abs(form).max(), abs(constant))
-    if max(np.abs(form.imag).max(), abs(constant.imag)) > tolerance:
+    tolerance = _NOT_HERMITIAN * np.abs(form).max()
+    constant_tolerance = max(tolerance, _NOT_HERMITIAN * abs(constant))
+    if np.abs(form.imag).max() > tolerance or abs(constant.imag) > constant_tolerance:
         where = "its constant"
         if np.abs(form.imag).max() > tolerance:
             a, b = sorted(np.unravel_index(np.abs(form.imag).argmax(), form.shape))
@@ -64,9 +66,26 @@ def ground_state(
             where = f"its term {term}"
         raise ValueError(f"hamiltonian must be Hermitian; {where} is not, or lacks its conjugate.")
 
+    if (modes := _particle_modes(form.real)) is not None:
+        return float(constant.real - modes[1].sum()), modes[0]
     O, energies = normal_form(form.real)
     filled = np.arange(2 * chain.n) ^ 1  # Exchanging the two modes of a pair reverses its sign.
     return float(constant.real - energies.sum()), O[:, filled]
+
+
+def _particle_modes(form: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The ground state's matrix and the energies, if the form conserves the number of particles.
+
+    Each orbital is then full or empty. The general normal form may mix the two at zero energy.
+    """
+    xx, xy, yx, yy = form[::2, ::2], form[::2, 1::2], form[1::2, ::2], form[1::2, 1::2]
+    rounding = NEGLIGIBLE * np.abs(form).max()
+    if max(np.abs(xx - yy).max(), np.abs(xy + yx).max()) > rounding:
+        return None
+    levels, u = np.linalg.eigh(xy + 1j * xx if xx.any() else xy)
+    O = np.kron(u.real, np.eye(2)) + np.kron(u.imag, [[0, -1], [1, 0]])
+    filled = np.repeat(levels > len(levels) * rounding, 2)
+    return O[:, np.arange(len(O)) ^ filled], np.abs(levels)
 
 
 def _coefficients(sentence: dict) -> np.ndarray:
@@ -82,11 +101,14 @@ def _coefficients(sentence: dict) -> np.ndarray:
     return coefficients
 
 
-def _from_paulis(sentence: PauliSentence, chain: Chain) -> tuple[complex, np.ndarray]:
+def _from_paulis(
+    sentence: PauliSentence, chain: Chain, scale: float = 0.0
+) -> tuple[complex, np.ndarray]:
+    """Terms far below the largest, or below ``scale``, are what rounding left of them."""
     monomials, signs = monomials_of(words_of(sentence, chain), chain.n)
     weights, quadratic = _coefficients(sentence) * signs, is_quadratic(monomials, chain.n)
-    present = np.abs(weights) > NEGLIGIBLE * np.abs(weights).max(initial=0)
-    for k in (present & ~quadratic & (monomials.degrees > 0)).nonzero()[0]:
+    sizes = np.abs(weights) * (monomials.degrees > 0)
+    for k in ((sizes > NEGLIGIBLE * sizes.max(initial=scale)) & ~quadratic).nonzero()[0]:
         raise _NotQuadratic(list(sentence)[k])
     form = np.zeros((2 * chain.n, 2 * chain.n), complex)
     form[*monomials.select(quadratic).modes.reshape(-1, 2).T] = weights[quadratic]
@@ -106,8 +128,12 @@ def _from_fermions(sentence: FermiSentence, n: int) -> tuple[complex, np.ndarray
             products[2 * p : 2 * p + 2, 2 * q : 2 * q + 2] += coefficient * np.outer(left, right)
         elif coefficient:
             others[term] = coefficient
+    paulis, scale = PauliSentence({}), np.abs(products).max()
+    for term, coefficient in others.items():  # jordan_wigner would drop small coefficients.
+        paulis += coefficient * qp.jordan_wigner(term, ps=True)
+        scale = max(scale, abs(coefficient) if term else 0)
     try:
-        constant, form = _from_paulis(qp.jordan_wigner(others, ps=True), Chain(range(n)))
+        constant, form = _from_paulis(paulis, Chain(range(n)), scale)
     except _NotQuadratic as error:
         guilty = (term for term in others if error.term in qp.jordan_wigner(term, ps=True))
         raise _NotQuadratic(next(guilty)) from None
@@ -122,7 +148,9 @@ class _NotQuadratic(ValueError):
     def __str__(self) -> str:
         return (
             f"hamiltonian must be quadratic in the fermions, along the given wires; its term "
-            f"{self.term} is not. Minimise over HaarActiveFLO for the best Gaussian state instead."
+            f"{self.term} is not. For free fermions in another spelling, such as a chain or ring "
+            "of ZZ and X terms, use flo.diagonalize. Interacting fermions need a general solver, "
+            "such as scipy.sparse.linalg.eigsh on the Hamiltonian's sparse matrix."
         )
 
 

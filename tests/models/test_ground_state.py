@@ -73,3 +73,29 @@ def test_refusals_name_the_term(hamiltonian, message):
 def test_a_derivative_is_refused_rather_than_zero():
     with pytest.raises(ValueError, match="cannot be differentiated"):
         qp.grad(lambda h: flo.ground_state(qp.s_prod(h, qp.Z(0)), 1)[0])(pnp.array(0.5))
+
+
+@pytest.mark.parametrize("scale", [1.0, 1.6e-19, 1e19])
+def test_the_unit_of_energy_changes_nothing(scale):
+    n0, n1 = (FermiC(q) * FermiA(q) for q in range(2))
+    assert flo.ground_state(scale * (-1 * n0 * n0 - n1), 2)[0] / scale == pytest.approx(-2)
+    for hamiltonian in (n0 * n1 - n0 - n1, qp.Z(0) @ qp.Z(1) + qp.Z(0) + 1e20 * qp.I(0)):
+        with pytest.raises(ValueError, match="quadratic"):
+            flo.ground_state(scale * hamiltonian, 2)
+    with pytest.raises(ValueError, match="Hermitian"):
+        flo.ground_state(scale * (FermiC(0) * FermiA(1) + 1e20), 2)
+
+
+@pytest.mark.parametrize("n, phase", [(4, 1), (4, 1j), (5, 1j), (6, np.exp(0.3j))])
+def test_a_conserved_particle_number_is_definite(n, phase):
+    half = sum((phase * FermiC(q) * FermiA((q + 1) % n) for q in range(n)), FermiSentence({}))
+    hopping = half + half.adjoint()
+    for hamiltonian in (hopping, qp.jordan_wigner(hopping)):
+        energy, O = flo.ground_state(hamiltonian, n)
+        state = qp.matrix(flo.GaussianUnitary(O, range(n)), wire_order=range(n))[:, 0]
+        assert len({int(k).bit_count() for k in np.flatnonzero(np.abs(state) > 1e-10)}) == 1
+        matrix = qp.matrix(qp.jordan_wigner(hopping), wire_order=range(n))
+        np.testing.assert_allclose(
+            matrix @ state, np.linalg.eigvalsh(matrix)[0] * state, atol=1e-10
+        )
+        assert energy == pytest.approx(np.vdot(state, matrix @ state).real)
