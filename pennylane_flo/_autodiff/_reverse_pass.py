@@ -14,6 +14,8 @@ from pennylane_flo.gaussian import (
     Measurement,
     Pullback,
     Query,
+    TimeSeries,
+    Unitary,
     evaluate,
     majorana_rows,
     pull_rows,
@@ -27,12 +29,17 @@ _Pass = Callable[[Circuit], tuple[list[np.ndarray], Pullback]]
 
 def answers(circuit: Circuit, queries: Sequence[Query]) -> Sequence[Array]:
     """The answer to each query, with a leading batch axis."""
-    return _differentiable(partial(evaluate, queries=queries), circuit)
+    rows = circuit.size
+    if any(isinstance(step, TimeSeries) for step in circuit.steps) and all(
+        isinstance(step, Unitary) and step.condition is None for step in circuit.steps
+    ):  # Only the queried rows are held, and the times of a chunk share each matrix product.
+        rows = min(rows, sum(len(query.modes) for query in queries))
+    return _differentiable(partial(evaluate, queries=queries), circuit, rows)
 
 
 def majorana_matrices(circuit: Circuit) -> Array:
     """The Majorana matrices of a circuit of unitary steps, with a leading batch axis."""
-    return _differentiable(_matrices, circuit)[0]
+    return _differentiable(_matrices, circuit, circuit.size)[0]
 
 
 def _matrices(circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
@@ -42,17 +49,19 @@ def _matrices(circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
     return [rows], lambda bars: pull_rows(steps, modes, rows, np.array(bars[0], order="C"))
 
 
-def _differentiable(run: _Pass, circuit: Circuit) -> Sequence[Array]:
+def _differentiable(run: _Pass, circuit: Circuit, rows: int) -> Sequence[Array]:
+    """The results of a pass that holds so many ``rows`` of modes for each circuit."""
+    run = partial(_chunked, run, max(1, CHUNK_ENTRIES // max(1, rows * circuit.size)))
     values = [step.values for step in circuit.steps]
     if not boxed(*values):
-        return _chunked(run, circuit)[0]
+        return run(circuit)[0]
     return _primitive(run, circuit, [], *values)
 
 
 @primitive
 def _primitive(run: _Pass, circuit: Circuit, saved: list, *values: np.ndarray) -> tuple:
     steps = tuple(replace(s, values=v) for s, v in zip(circuit.steps, values, strict=True))
-    results, pullback = _chunked(run, circuit._replace(steps=steps))
+    results, pullback = run(circuit._replace(steps=steps))
     saved.append(pullback)
     return tuple(results)
 
@@ -68,9 +77,9 @@ def _primitive_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callab
 defvjp_argnums(_primitive, _primitive_vjp)
 
 
-def _chunked(run: _Pass, circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
+def _chunked(run: _Pass, size: int, circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
     """Keep one chunk's states at a time; the reverse pass computes each chunk again."""
-    batch, size = circuit.batch, max(1, CHUNK_ENTRIES // max(1, circuit.size) ** 2)
+    batch = circuit.batch
     if any(isinstance(step, Measurement) for step in circuit.steps):
         size = 1
     if batch <= size:

@@ -20,7 +20,7 @@ from pennylane_flo._lowering._pauli_words import (
     words_of,
 )
 from pennylane_flo._lowering._pieces import EVEN, Givens, NotGaussian, Piece
-from pennylane_flo.gaussian import Evolution
+from pennylane_flo.gaussian import Evolution, Spectrum, TimeSeries
 
 _LARGEST_ANGLE = 1e7
 
@@ -100,6 +100,12 @@ def evolution(
             f"its time and coefficients give an angle over {_LARGEST_ANGLE:g}, where rounding "
             "spoils the exponential"
         )
+    if len(times) > len(rates):
+        start = int(pairs.min()) // 2 * 2
+        values = -times[:, None]
+        if boxed(rates):
+            values = anp.concatenate([values, broadcast(rates, len(times))], axis=1)
+        return [TimeSeries(values, start, Spectrum(pairs - start, plain(rates)[0]))]
     start = int(pairs.min())
     generators = quadratic_form(
         pairs - start, -times[:, None] * rates, int(pairs.max()) - start + 1

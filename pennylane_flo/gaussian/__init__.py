@@ -49,6 +49,7 @@ from pennylane_flo.gaussian._steps import (
     Inexact as Inexact,
     Step as Step,
 )
+from pennylane_flo.gaussian._time_series import Spectrum as Spectrum, TimeSeries as TimeSeries
 from pennylane_flo.gaussian._unitaries import (
     Block as Block,
     Evolution as Evolution,

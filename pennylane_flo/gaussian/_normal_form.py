@@ -14,16 +14,17 @@ def paired_covariance(values: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def normal_form(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def normal_form(matrix: np.ndarray, fast: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Orthogonal ``O`` and descending ``values >= 0`` with ``matrix = O paired(values) O^T``.
 
     ``O`` may have either determinant. A Householder reduction makes the matrix tridiagonal, which
     couples even modes to odd modes only, and an SVD of that coupling pairs them. Zero and repeated
-    values need no special case.
+    values need no special case. The ``fast`` SVD picks another ``O`` where that is not unique.
     """
     tridiagonal, basis = scipy.linalg.hessenberg(matrix, calc_q=True)
     tridiagonal = np.triu(np.tril(tridiagonal - tridiagonal.T, 1), -1) / 2
-    left, values, right = scipy.linalg.svd(tridiagonal[::2, 1::2], lapack_driver="gesvd")
+    driver = "gesdd" if fast else "gesvd"
+    left, values, right = scipy.linalg.svd(tridiagonal[::2, 1::2], lapack_driver=driver)
     O = np.empty_like(basis)
     O[:, ::2] = basis[:, ::2] @ left
     O[:, 1::2] = basis[:, 1::2] @ right.T

@@ -13,7 +13,16 @@ import matplotlib.pyplot as plt
 from tests.benchmarks.page import PAGE, updated
 from tests.project.tables import ROOT
 
-NAMES = ("peers", "device", "trajectories", "gradients", "sampler", "hardware", "shadows")
+NAMES = (
+    "peers",
+    "device",
+    "evolution",
+    "trajectories",
+    "gradients",
+    "sampler",
+    "hardware",
+    "shadows",
+)
 PACKAGES = "pennylane numpy scipy numba matchcake ffsim pfapack openfermion qiskit jax torch"
 PACKAGES += " tensorcircuit-ng"
 
