@@ -9,11 +9,10 @@ import numpy as np
 import pennylane as qp
 from autograd.tracer import isbox
 from pennylane.exceptions import DeviceError
-from pennylane.ops import Conditional
 
 from pennylane_flo._autodiff._linearize import Output
 from pennylane_flo._boxes import numeric
-from pennylane_flo._pennylane import concrete, parameters, unrecorded
+from pennylane_flo._pennylane import concrete, parameters, taken_apart, unrecorded
 
 _PLAIN = (float, np.ndarray, Number, np.generic, type(None))
 
@@ -37,8 +36,7 @@ class _Split:
             own = [value for value in parameters(item) if type(value) is not float]
             self.marked = self.marked or any(isinstance(v, qp.numpy.tensor) for v in own)
             if any(map(is_held, own)):
-                condition = item.meas_val if isinstance(item, Conditional) else None
-                leaves, tree = qp.pytrees.flatten(item if condition is None else item.base)
+                leaves, rebuild = taken_apart(item)
                 slots = [i for i, leaf in enumerate(leaves) if is_held(leaf)]
                 if not slots:
                     raise DeviceError(
@@ -48,7 +46,7 @@ class _Split:
                 self.tensors += [leaves[i] for i in slots]
                 for i in slots:
                     leaves[i] = qp.math.requires_grad(leaves[i])
-                self._trees.append((k, tree, leaves, slots, condition))
+                self._trees.append((k, rebuild, leaves, slots))
                 self.fixed[k] = None
 
     def take_tensors(self) -> list[Any]:
@@ -60,13 +58,11 @@ class _Split:
         """The items, with NumPy values or boxes where the tensors were."""
         items, supply = list(self.fixed), iter(values)
         with unrecorded():
-            for k, tree, leaves, slots, condition in self._trees:
+            for k, rebuild, leaves, slots in self._trees:
                 leaves = list(leaves)
                 for i in slots:
                     leaves[i] = _restored(next(supply), trainable=leaves[i])
-                items[k] = qp.pytrees.unflatten(leaves, tree)
-                if condition is not None:  # PennyLane cannot unflatten a Conditional.
-                    items[k] = Conditional(condition, items[k])
+                items[k] = rebuild(leaves)
         return items
 
 
@@ -83,12 +79,13 @@ def as_constants(items: Sequence[Any]) -> list[Any]:
     """The items with NumPy arrays in place of tensors, none of which may be traced."""
     split = _Split(items)
     tensors = split.take_tensors()
-    if any(isbox(tensor) or qp.math.is_abstract(tensor) for tensor in tensors):
+    values = [None if isbox(t) or qp.math.is_abstract(t) else concrete(t) for t in tensors]
+    if any(value is None for value in values):
         raise DeviceError(
             "With shots, a traced value that is not a gate's own parameter is not supported on "
             "flo.matchgate. Run without shots."
         )
-    return split.joined([concrete(tensor) for tensor in tensors])
+    return split.joined(values)
 
 
 def differentiable(

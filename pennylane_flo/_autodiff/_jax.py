@@ -9,13 +9,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from pennylane.exceptions import DeviceError
 
-from pennylane_flo._autodiff._linearize import (
-    FIRST_ORDER_ONLY,
-    Output,
-    linearize,
-    refuse_derivative,
-)
-from pennylane_flo.gaussian import Pullback
+from pennylane_flo._autodiff._linearize import FIRST_ORDER_ONLY, Call, Output, refuse_derivative
 
 
 def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
@@ -29,26 +23,19 @@ def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output])
         raise
 
 
-class _JaxCall:
-    """Keeps the latest forward pass, which the backward callback nearly always needs next."""
+class _JaxCall(Call):
+    """The two callbacks, and the shapes of the results."""
 
     def __init__(self, function: Callable, shapes: Sequence[Any]) -> None:
-        self.function, self.shapes = function, shapes
-        self._latest: tuple[Sequence[np.ndarray], Sequence[int], Pullback] | None = None
+        super().__init__(function)
+        self.shapes = shapes
 
     def forward(self, wanted: Sequence[int], values: Sequence[np.ndarray]) -> list[np.ndarray]:
-        self._latest = None
-        values = [value.copy() for value in values]
-        results, pullback = linearize(self.function, values, wanted)
-        self._latest = values, wanted, pullback
-        return results
+        return super().forward(wanted, [value.copy() for value in values])
 
     def backward(self, wanted: Sequence[int], arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-        cotangents, values = arrays[: len(self.shapes)], arrays[len(self.shapes) :]
-        latest = self._latest
-        if latest and latest[1] == wanted and all(map(np.array_equal, latest[0], values)):
-            return latest[2](cotangents)
-        return linearize(self.function, values, wanted)[1](cotangents)
+        count = len(self.shapes)
+        return self.pullback(wanted, arrays[count:])(arrays[:count])
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

@@ -57,6 +57,28 @@ def linearize(
     return [np.asarray(result) for result in results], pullback
 
 
+class Call:
+    """A function with its latest forward pass, which the reverse pass nearly always needs next."""
+
+    def __init__(self, function: Callable[[Sequence[Any]], Sequence[Any]]) -> None:
+        self.function = function
+        self._latest: tuple[Sequence[np.ndarray], Sequence[int], Pullback] | None = None
+
+    def forward(self, wanted: Sequence[int], values: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The results. The ``values`` are kept, and must not change."""
+        self._latest = None
+        results, pullback = linearize(self.function, values, wanted)
+        self._latest = values, wanted, pullback
+        return results
+
+    def pullback(self, wanted: Sequence[int], values: Sequence[np.ndarray]) -> Pullback:
+        """The reverse pass at the ``values``."""
+        latest = self._latest
+        if latest and latest[1] == wanted and all(map(np.array_equal, latest[0], values)):
+            return latest[2]
+        return linearize(self.function, values, wanted)[1]
+
+
 @primitive
 def _leaf(root: float, value: np.ndarray, gradients: dict, key: int) -> np.ndarray:
     """Hangs ``value`` on the trace of ``root``; a tuple of leaves would cost quadratic time."""

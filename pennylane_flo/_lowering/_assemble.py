@@ -21,11 +21,12 @@ from pennylane_flo._lowering._one_qubit import (
     split_ends,
 )
 from pennylane_flo._lowering._pieces import Gate, NotGaussian, Piece, merged, unitary_pieces
-from pennylane_flo._lowering._refusals import check_arrays, check_finite, refusal
+from pennylane_flo._lowering._refusals import check_arrays, check_finite, refusal, with_way_out
 from pennylane_flo._lowering._sequence import sequenced
 from pennylane_flo.gaussian import Circuit, Measurement
 
 
+@with_way_out
 def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     """Lower the operations, or raise a ``DeviceError`` that names one that has no lowering."""
     gates = _broken_down(operations, chain)

@@ -1,15 +1,28 @@
 """Errors that name the user's own operation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel as ChannelOperation, Operator
+from pennylane.ops import Exp, MidMeasure, Pow
+from scipy.sparse import issparse
 
 from pennylane_flo._boxes import Array, boxed, plain
 from pennylane_flo._checks import checked_array
-from pennylane_flo._lowering._chain import abbreviated
+from pennylane_flo._lowering._chain import Chain, abbreviated
+from pennylane_flo._pennylane import parts_of
+from pennylane_flo.templates import GaussianState
+
+_WIDEST_STATE, _WIDEST_MATRIX = 26, 13
+"""The wires at which a state vector, or a matrix that acts on it, takes a gigabyte."""
+
+_UNADVISED = "lacks_way_out"
+
+_Lower = TypeVar("_Lower", bound=Callable[..., Any])
 
 
 def describe(op: Operator) -> str:
@@ -18,15 +31,54 @@ def describe(op: Operator) -> str:
 
 
 def refusal(op: Operator, reason: str = "") -> DeviceError:
+    """The error for an operation with no lowering. :func:`with_way_out` adds the advice."""
     if not reason:
         reason = "it is not a Gaussian (matchgate) operation there"
         if boxed(*qp.pytrees.flatten(op)[0]):
             reason += ", or only at this value of a parameter that is being differentiated"
-    other = "default.mixed" if isinstance(op, ChannelOperation) else "lightning.qubit"
-    return DeviceError(
-        f"{describe(op)} is not supported on flo.matchgate: {reason}. "
-        f"Run this circuit on {other}, or see docs/reference/gates.md for what it takes."
+    error = DeviceError(f"{describe(op)} is not supported on flo.matchgate: {reason}.")
+    vars(error)[_UNADVISED] = True
+    return error
+
+
+def with_way_out(lower: _Lower) -> _Lower:
+    """Make the refusals of ``lower(operations, chain)`` say what can run that whole circuit."""
+
+    @wraps(lower)
+    def advised(operations: Sequence[Operator], chain: Chain, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return lower(operations, chain, *args, **kwargs)
+        except DeviceError as error:
+            if vars(error).pop(_UNADVISED, False):
+                error.args = (f"{error} {_way_out(operations, chain.n)}",)
+            raise
+
+    return cast(_Lower, advised)
+
+
+def _way_out(operations: Sequence[Operator], n: int) -> str:
+    parts = [part for op in operations for part in parts_of(op)]
+    device, limit = "lightning.qubit", _WIDEST_STATE
+    if any(isinstance(part, ChannelOperation | GaussianState) for part in parts):
+        device, limit = "default.mixed", _WIDEST_MATRIX
+    elif any(map(_is_beyond_lightning, parts)):
+        device = "default.qubit"
+        if any(isinstance(part, Exp) and len(part.wires) > _WIDEST_MATRIX for part in parts):
+            limit = _WIDEST_MATRIX
+    if n <= limit:
+        return f"Run this circuit on {device}."
+    return (
+        f"No exact general simulator holds this circuit on {n} wires. Write it with matchgates, "
+        "such as qp.RZ, and qp.IsingXX or qp.IsingXY on neighbouring wires, or run a version on "
+        f"at most {limit} wires on {'default.qubit' if limit == _WIDEST_STATE else device}."
     )
+
+
+def _is_beyond_lightning(op: Operator) -> bool:
+    """Whether Lightning may refuse the operation, or its derivative."""
+    if isinstance(op, Exp | Pow | MidMeasure | qp.pulse.ParametrizedEvolution):
+        return True
+    return any(issparse(value) or (boxed(value) and np.ndim(plain(value))) for value in op.data)
 
 
 def check_finite(operations: Sequence[Operator]) -> None:

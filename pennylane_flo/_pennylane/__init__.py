@@ -3,6 +3,7 @@
 Check this package first when a new PennyLane comes out.
 """
 
+from pennylane_flo._pennylane._cache_keys import exactly_hashed
 from pennylane_flo._pennylane._device_seeds import device_layers, has_fixed_seed, reseeded
 from pennylane_flo._pennylane._gate_matrices import hides_exponential, matrix_of
 from pennylane_flo._pennylane._operators import (
@@ -10,16 +11,19 @@ from pennylane_flo._pennylane._operators import (
     decomposes_by_value,
     is_mistyped,
     parameters,
+    parts_of,
 )
 from pennylane_flo._pennylane._pickling import pickled
 from pennylane_flo._pennylane._private_names import measurement_name, one_level, sample_dtype
 from pennylane_flo._pennylane._queuing import unrecorded
+from pennylane_flo._pennylane._rebuilding import rebindable, taken_apart
 from pennylane_flo._pennylane._subclasses import (
     has_stale_decomposition,
     has_users_decomposition,
     is_users,
     known_type,
 )
+from pennylane_flo._pennylane._tape_classes import with_mixin
 from pennylane_flo._pennylane._tensors import (
     concrete,
     is_differentiated,
@@ -34,6 +38,7 @@ __all__ = [
     "concrete",
     "decomposes_by_value",
     "device_layers",
+    "exactly_hashed",
     "has_fixed_seed",
     "has_stale_decomposition",
     "has_users_decomposition",
@@ -49,10 +54,14 @@ __all__ = [
     "measurement_name",
     "one_level",
     "parameters",
+    "parts_of",
     "per_gate",
     "pickled",
+    "rebindable",
     "reported_order",
     "reseeded",
     "sample_dtype",
+    "taken_apart",
     "unrecorded",
+    "with_mixin",
 ]

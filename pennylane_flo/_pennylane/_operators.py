@@ -1,6 +1,6 @@
 """Where PennyLane's operators do not do what their interface says."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -41,18 +41,21 @@ def parameters(item: Any) -> Iterable[Any]:
     return item.data
 
 
+def parts_of(op: Operator) -> Iterator[Operator]:
+    """``op`` and the operations within it, such as factors and bases, but no generators."""
+    yield op
+    if isinstance(op, CompositeOp):
+        for operand in op.operands:
+            yield from parts_of(operand)
+    elif isinstance(op, SymbolicOp) and not isinstance(op, Exp):
+        yield from parts_of(op.base)
+
+
 def decomposes_by_value(op: Any) -> bool:
     """Whether PennyLane's decomposition of ``op`` may drop small terms, and their derivatives."""
-    if has_users_decomposition(op):
+    if has_users_decomposition(op) or isinstance(op, CompositeOp):
         return False
-    if isinstance(op, DECOMPOSED_BY_VALUE):
-        return True
-    if not isinstance(op, SymbolicOp):
-        return False
-    parts = [op.base]
-    for part in parts:
-        parts += part.operands if isinstance(part, CompositeOp) else ()
-    return any(map(decomposes_by_value, parts))
+    return any(isinstance(part, DECOMPOSED_BY_VALUE) for part in parts_of(op))
 
 
 def is_mistyped(op: Operator) -> bool:

@@ -13,8 +13,9 @@ from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_generator, checked_width
 from pennylane_flo._lowering import Chain
+from pennylane_flo._pennylane import exactly_hashed
 from pennylane_flo.device._execution import run
-from pennylane_flo.device._gradient_methods import REVERSE_PASS, resolved_method
+from pennylane_flo.device._gradient_methods import REVERSE_PASS, needs_shift_rules, resolved_method
 from pennylane_flo.device._trajectory_tapes import run_trajectories, runs_of
 
 
@@ -70,7 +71,7 @@ class MatchgateDevice(Device):
         config = config or ExecutionConfig()
         if config.device_options:
             raise DeviceError(f"Options {list(config.device_options)} are not supported.")
-        method = resolved_method(config.gradient_method, circuit)
+        method = resolved_method(config)
         return replace(
             config,
             gradient_method=method,
@@ -79,12 +80,28 @@ class MatchgateDevice(Device):
             grad_on_execution=False,
         )
 
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qp.CompilePipeline:
+        """Leave the gates as they are, and give each tape an exact key for PennyLane's cache."""
+        return qp.CompilePipeline(exactly_hashed)
+
     def execute(
         self, circuits: Sequence[QuantumScript], execution_config: ExecutionConfig | None = None
     ) -> tuple:
         """Run each circuit."""
         mode = execution_config.mcm_config.postselect_mode if execution_config else None
-        return tuple(self._run(tape, mode) for tape in circuits)
+        return tuple(
+            self._shifted(tape, execution_config)
+            if execution_config and needs_shift_rules(tape, execution_config)
+            else self._run(tape, mode)
+            for tape in circuits
+        )
+
+    def _shifted(self, tape: QuantumScript, config: ExecutionConfig) -> Any:
+        mode = "fill-shots" if config.mcm_config.postselect_mode == "fill-shots" else None
+        order = config.derivative_order
+        return qp.execute([tape], self, "parameter-shift", max_diff=order, postselect_mode=mode)[0]
 
     def _run(self, tape: QuantumScript, mode: str | None) -> Any:
         watched = self._debugger is not None and self._debugger.active

@@ -1,19 +1,30 @@
 """Which way a circuit is differentiated, and where PennyLane's own methods would be wrong."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from collections.abc import Iterator
+from functools import lru_cache
+from operator import is_, itemgetter
+from typing import Any
 
 import pennylane as qp
 from pennylane import measurements as mps
-from pennylane.exceptions import DeviceError
+from pennylane.devices import ExecutionConfig
+from pennylane.exceptions import DeviceError, QuantumFunctionError
+from pennylane.math import Interface
 from pennylane.operation import Operator
-from pennylane.ops import CompositeOp, Conditional, Evolution, Exp, MidMeasure, Pow, SymbolicOp
-from pennylane.ops.functions import bind_new_parameters
+from pennylane.ops import CompositeOp, Conditional, Evolution, MidMeasure, Pow, SymbolicOp
 from pennylane.tape import QuantumScript
+from pennylane.transforms.core import Transform
 
 from pennylane_flo._autodiff import is_held
 from pennylane_flo._lowering import describe
-from pennylane_flo._pennylane import DECOMPOSED_BY_VALUE, parameters, unrecorded
+from pennylane_flo._pennylane import (
+    DECOMPOSED_BY_VALUE,
+    parameters,
+    parts_of,
+    rebindable,
+    unrecorded,
+    with_mixin,
+)
 from pennylane_flo.templates import ArrayTemplate
 
 REVERSE_PASS = ("best", "backprop", "adjoint", "device")
@@ -26,41 +37,86 @@ _MOST_SHIFTED_WIRES = 6
 _DEFAULT = "Use the default diff_method without shots"
 
 
-def resolved_method(method: Any, tape: QuantumScript | None) -> Any:
-    """The reverse pass runs as ``"backprop"``, so that tensors reach the device as they are."""
+def resolved_method(config: ExecutionConfig) -> Any:
+    """The reverse pass runs as ``"backprop"``, so that tensors reach the device as they are.
+
+    A device is shown only the first tape of a batch here, so any other method gets a wrapper that
+    looks at each tape.
+    """
+    method = config.gradient_method
     if method in REVERSE_PASS:
         return "backprop"
-    if method is None or tape is None:
-        return method
-    for part in (part for op in tape.operations for part in _parts(op)):
+    if method is None:
+        return None if config.interface in (Interface.NUMPY, Interface.AUTO) else _guarded(None)
+    return _guarded(method) if type(method) is Transform else method
+
+
+def needs_shift_rules(tape: QuantumScript, config: ExecutionConfig) -> bool:
+    """Whether a tape with shots is to be differentiated in a batch that began without them."""
+    if not tape.shots or config.gradient_method != "backprop":
+        return False
+    return config.interface != Interface.NUMPY and any(map(_is_traced, tape.circuit))
+
+
+class _Guarded(Transform):
+    """One of PennyLane's gradient methods, which refuses the tapes that it would get wrong."""
+
+
+class _Constant:
+    """A tape whose parameters are merely marked as trainable, and so need no decomposition."""
+
+    trainable_params = property(lambda _: [], lambda *_: None)
+
+
+class _Obstructed:
+    """A tape whose gradient is refused, but not its value: it may be traced for other ends."""
+
+    obstacle: str
+
+
+@lru_cache(maxsize=64)
+def _guarded(method: Any) -> Transform:
+    def prepare(tape: QuantumScript, **options: Any) -> Any:
+        tapes, finish = [tape], itemgetter(0)
+        if isinstance(tape, _Constant | _Obstructed):
+            return tapes, finish
+        with unrecorded():
+            if method is not None and (kind := _kind_of(method, tape)):
+                tapes = [with_mixin(tape, kind)]
+            elif method is not None and method.expand_transform:
+                tapes, finish = method.expand_transform(tape, **options)
+            return [*map(_rebindable, tapes)], finish
+
+    def differentiate(tape: QuantumScript, **options: Any) -> Any:
+        if method is None:
+            raise QuantumFunctionError("Derivatives cannot be calculated with diff_method=None")
+        if isinstance(tape, _Obstructed):
+            raise DeviceError(tape.obstacle)
+        return method.tape_transform(tape, **options)
+
+    return _Guarded(differentiate, expand_transform=prepare, final_transform=True)
+
+
+def _kind_of(method: Any, tape: QuantumScript) -> type | None:
+    """The class that marks the tape, if the method is not to be applied to it."""
+    values = [value for item in tape.circuit for value in parameters(item)]
+    if not any(map(is_held, values)):
+        return _Constant if any(isinstance(value, qp.numpy.tensor) for value in values) else None
+    for part in (part for op in tape.operations for part in parts_of(op)):
         if isinstance(part, Evolution) and _is_traced(part.base):  # No method would see them.
             raise DeviceError(
-                f"{describe(part)} has trainable coefficients. {_DEFAULT}, or "
-                "qp.ApproxTimeEvolution."
+                f"{describe(part)} has trainable coefficients, which this diff_method does not "
+                f"support. {_DEFAULT}, or qp.ApproxTimeEvolution."
             )
-    with unrecorded():
-        if obstacle := next(_obstacles(method, tape), None):
-            return _refusing(obstacle)
-    # PennyLane would decompose gates whose parameters are merely marked as trainable.
-    values = tape.get_parameters(trainable_only=False)
-    marked = any(isinstance(value, qp.numpy.tensor) for value in values)
-    return None if marked and not any(map(is_held, values)) else method
+    obstacle = next(_obstacles(method, tape), None)
+    return None if obstacle is None else type("Obstructed", (_Obstructed,), {"obstacle": obstacle})
 
 
-@bind_new_parameters.register
-def _rebind(op: Evolution, params: Sequence[Any]) -> Evolution:
-    """PennyLane's rule expects the coefficients among the parameters, and fails without them."""
-    return Evolution(op.base, params[0])
-
-
-def _refusing(message: str) -> Any:
-    """A gradient method that fails only if it is used: a tensor may be traced for other ends."""
-
-    @qp.transform
-    def refuse(tape: QuantumScript, **_: Any) -> NoReturn:
-        raise DeviceError(message)
-
-    return refuse
+def _rebindable(tape: QuantumScript) -> QuantumScript:
+    operations = [*map(rebindable, tape.operations)]
+    if all(map(is_, operations, tape.operations)):
+        return tape
+    return tape.copy(operations=operations, trainable_params=tape.trainable_params)
 
 
 def _obstacles(method: Any, tape: QuantumScript) -> Iterator[str]:
@@ -118,16 +174,7 @@ def _gate_obstacles(op: Any, needs_shift_rule: bool) -> Iterator[str]:
         yield from _gate_obstacles(op.base, needs_shift_rule)
 
 
-def _parts(op: Operator) -> Iterator[Operator]:
-    yield op
-    if isinstance(op, CompositeOp):
-        for operand in op.operands:
-            yield from _parts(operand)
-    elif isinstance(op, SymbolicOp) and not isinstance(op, Exp):
-        yield from _parts(op.base)
-
-
-def _is_traced(op: Operator) -> bool:
+def _is_traced(op: Operator | mps.MeasurementProcess) -> bool:
     return any(map(_is_trained, parameters(op)))
 
 

@@ -65,3 +65,15 @@ def test_a_wide_template_is_read_by_its_new_decomposition():
 
 def test_a_measurement_in_another_basis_is_not_a_measurement_of_z():
     assert known_type(XMidMeasure(qp.wires.Wires(0)), {qp.ops.MidMeasure}) is None
+
+
+def test_a_subclasss_constructor_is_not_run_twice():
+    class Doubled(qp.IsingXX):
+        def __init__(self, angle, wires):
+            super().__init__(2 * angle, wires)
+
+    def slope(make):
+        return qp.grad(lambda t: value(lambda: qp.adjoint(make(t))))(pnp.array(0.3))
+
+    expected = slope(lambda t: qp.IsingXX(2 * t, [0, 1]))
+    assert slope(lambda t: Doubled(t, [0, 1])) == pytest.approx(expected, abs=1e-12)
