@@ -88,7 +88,7 @@ def evolution(
     if not words:
         return []
     monomials, signs = monomials_of(words, chain.n)
-    for k in (~is_quadratic(monomials, chain.n)).nonzero()[0]:
+    for k in (~is_quadratic(monomials, chain.n)).nonzero()[0].tolist():
         raise NotGaussian(f"its term {_labelled(words[k], chain)} is not quadratic in the fermions")
 
     pairs, rates = monomials.modes.reshape(-1, 2), 2 * coefficients * signs

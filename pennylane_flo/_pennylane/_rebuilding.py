@@ -46,13 +46,9 @@ def taken_apart(item: Any) -> tuple[list[Any], Callable[[Sequence[Any]], Any]]:
     constructor of a user's class again, which may change them or take other arguments.
     """
     condition = item.meas_val if isinstance(item, Conditional) else None
-    nodes, tree = qp.pytrees.flatten(
-        item if condition is None else item.base, is_leaf=lambda node: _is_copied(type(node))
-    )
-    leaves, shells = [], []
-    for node in nodes:
-        leaves += node.data if _is_copied(type(node)) else [node]
-        shells.append(_with_data(node, [None] * len(node.data)) if _is_copied(type(node)) else None)
+    nodes, tree = qp.pytrees.flatten(item if condition is None else item.base, is_leaf=_is_copied)
+    leaves = [leaf for node in nodes for leaf in (node.data if _is_copied(node) else [node])]
+    shells = [_with_data(n, [None] * len(n.data)) if _is_copied(n) else None for n in nodes]
 
     def rebuild(values: Sequence[Any]) -> Any:
         supply = iter(values)
@@ -72,8 +68,13 @@ def _with_data(op: Operator, data: Sequence[Any]) -> Operator:
     return op
 
 
+def _is_copied(node: Any) -> bool:
+    kind: type = type(node)
+    return _has_users_constructor(kind)
+
+
 @lru_cache(maxsize=1024)
-def _is_copied(kind: Any) -> bool:
+def _has_users_constructor(kind: Any) -> bool:
     if not issubclass(kind, Operator) or issubclass(kind, SymbolicOp | CompositeOp):
         return False
     own = {name for base in filter(is_users, kind.__mro__[:-1]) for name in vars(base)}

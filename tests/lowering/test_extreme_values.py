@@ -9,8 +9,9 @@ import pytest
 from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
+import pennylane_flo as flo
 from pennylane_flo._lowering import Chain, generator_of
-from tests.reference import agree, run, scramble
+from tests.reference import agree, random_covariance, run, scramble
 
 ZZ, XX, Z0 = qp.Z(0) @ qp.Z(1), qp.X(0) @ qp.X(1), qp.Z(0)
 TAU = Fraction("6.28318530717958647692528676655900576839433879875021")
@@ -159,3 +160,19 @@ def test_an_outcome_that_noise_makes_possible_has_a_derivative(p):
     slopes = qp.jacobian(values)(pnp.array(p))
     ends = [run(circuit, p, device="default.mixed", wires=6)[1] for p in (0.0, 1.0)]
     np.testing.assert_allclose(slopes, [1, ends[1] - ends[0]], atol=1e-7)
+
+
+def test_an_outcome_that_a_mixed_state_makes_possible_has_a_derivative():
+    pure, other = np.kron(np.eye(2), [[0, 1], [-1, 0]]), random_covariance(2, 1)
+
+    def circuit(s):
+        flo.GaussianState((1 - s) * pure + s * other, [0, 1])
+        qp.cond(qp.measure(0), qp.IsingXX)(0.7, [1, 2])
+        qp.cond(qp.measure(1), qp.X)(3)
+        scramble()
+        return qp.expval(ZZ @ qp.Z(3))
+
+    h = 1e-4
+    dense = [run(circuit, k * h, device="default.mixed", wires=6) for k in range(3)]
+    slope = qp.grad(lambda s: run(circuit, s))(pnp.array(0.0))
+    assert slope == pytest.approx(np.dot(dense, [-3, 4, -1]) / (2 * h), abs=1e-7)
