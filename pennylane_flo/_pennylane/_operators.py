@@ -63,7 +63,7 @@ def is_mistyped(op: Operator) -> bool:
 
     PennyLane drops the phases of such a matrix, so only its own decomposition gives its result.
     """
-    if not known_type(op, (qp.BasisRotation,)):
+    if not (isinstance(op, qp.BasisRotation) and known_type(op, (qp.BasisRotation,))):
         return False
     matrix = plain(op.data[0])
     return np.iscomplexobj(matrix) and qp.math.is_real_obj_or_close(matrix)
