@@ -6,6 +6,7 @@ Check this package first when a new PennyLane comes out.
 from pennylane_flo._pennylane._cache_keys import exactly_hashed
 from pennylane_flo._pennylane._device_seeds import device_layers, has_fixed_seed, reseeded
 from pennylane_flo._pennylane._gate_matrices import hides_exponential, matrix_of
+from pennylane_flo._pennylane._hardware_plugins import Plugin, plugin_of
 from pennylane_flo._pennylane._operators import (
     DECOMPOSED_BY_VALUE,
     decomposes_by_value,
@@ -35,6 +36,7 @@ from pennylane_flo._pennylane._wire_order import in_order, reported_order
 
 __all__ = [
     "DECOMPOSED_BY_VALUE",
+    "Plugin",
     "concrete",
     "decomposes_by_value",
     "device_layers",
@@ -58,6 +60,7 @@ __all__ = [
     "per_gate",
     "pickled",
     "rebindable",
+    "plugin_of",
     "reported_order",
     "reseeded",
     "sample_dtype",

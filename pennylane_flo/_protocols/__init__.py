@@ -1,6 +1,13 @@
 """What shadows and benchmarking share: running random circuits, and keeping their outcomes."""
 
-from pennylane_flo._protocols._archive import Archive, FilePath, Part, read_archive, write_archive
+from pennylane_flo._protocols._archive import (
+    Archive,
+    FilePath,
+    Part,
+    merged,
+    read_archive,
+    write_archive,
+)
 from pennylane_flo._protocols._backend import (
     LAYOUT,
     Backend,
@@ -9,6 +16,7 @@ from pennylane_flo._protocols._backend import (
     for_hardware,
     haar_matrices,
 )
+from pennylane_flo._protocols._checkpoint import Outcomes, read_with_journal
 from pennylane_flo._protocols._degrees import (
     CHUNK,
     check_width,
@@ -18,6 +26,7 @@ from pennylane_flo._protocols._degrees import (
     on_circle,
     roots_of_unity,
 )
+from pennylane_flo._protocols._provider_results import as_parts, listed_results, read_bits
 from pennylane_flo._protocols._recording import fingerprint, record
 from pennylane_flo._protocols._runner import PATIENCE, Run
 from pennylane_flo._protocols._seeds import ANALYSIS, CIRCUITS, entropy_of, stream
@@ -30,9 +39,11 @@ __all__ = [
     "CIRCUITS",
     "FilePath",
     "LAYOUT",
+    "Outcomes",
     "PATIENCE",
     "Part",
     "Run",
+    "as_parts",
     "check_entangler",
     "check_width",
     "checked_wires",
@@ -43,8 +54,12 @@ __all__ = [
     "for_hardware",
     "haar_matrices",
     "ideal_parts",
+    "listed_results",
+    "merged",
     "on_circle",
     "read_archive",
+    "read_bits",
+    "read_with_journal",
     "record",
     "roots_of_unity",
     "stream",

@@ -1,4 +1,4 @@
-"""The ``.npz`` file that holds shadows, plans and checkpoints (docs/reference/file-format.md)."""
+"""The ``.npz`` file that holds shadows, plans and checkpoints."""
 
 import json
 import os
@@ -6,8 +6,10 @@ import secrets
 import zipfile
 import zlib
 from collections.abc import Hashable, Sequence
+from glob import escape
+from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from pennylane.wires import Wires
@@ -15,14 +17,14 @@ from pennylane.wires import Wires
 from pennylane_flo._checks import check_entries
 
 FORMAT = "pennylane-flo"
-VERSION = 1
+VERSION = 2
 
 FilePath = str | os.PathLike[str]
 
 _READERS = {
     "shadow": "flo.shadows.load",
     "plan": "flo.shadows.Plan.load",
-    "benchmark": "flo.benchmarking.run(..., checkpoint=path)",
+    "benchmark": "flo.benchmarking.load",
 }
 
 
@@ -38,6 +40,11 @@ class Part(NamedTuple):
         """The number of circuits."""
         return len(self.circuits)
 
+    @property
+    def shots(self) -> int:
+        """The number of shots of each circuit."""
+        return self.bits.shape[1]
+
     def cut(self, index: slice) -> "Part":
         """Some of the circuits, with their outcomes."""
         return Part(self.ensemble, self.circuits[index], self.bits[index])
@@ -47,6 +54,12 @@ def concatenate(parts: Sequence[Part]) -> Part:
     """One part from several of the same ensemble and number of shots."""
     ensembles, circuits, bits = zip(*parts, strict=True)
     return Part(ensembles[0], np.concatenate(circuits), np.concatenate(bits))
+
+
+def merged(parts: Sequence[Part]) -> list[Part]:
+    """The same circuits in the same order, in as few parts as can hold them."""
+    runs = groupby(parts, lambda part: (part.ensemble, part.shots))
+    return [concatenate(list(run)) for _, run in runs]
 
 
 class Archive(NamedTuple):
@@ -65,8 +78,8 @@ def checked_path(path: Any, name: str = "path") -> Path:
     return Path(path).expanduser()
 
 
-def write_archive(path: FilePath, archive: Archive) -> None:
-    """Write beside ``path``, then rename: ``path`` holds the old file or the new, never a piece."""
+def dump_archive(file: IO[bytes], archive: Archive) -> None:
+    """Write to an open file."""
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -78,10 +91,15 @@ def write_archive(path: FilePath, archive: Archive) -> None:
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
     for k, part in enumerate(archive.parts):
         arrays |= {f"circuits_{k}": part.circuits, f"bits_{k}": part.bits}
+    np.savez(file, **arrays)
+
+
+def write_archive(path: FilePath, archive: Archive) -> None:
+    """Write beside ``path``, then rename: ``path`` holds the old file or the new, never a piece."""
     target, draft = _target_and_draft(path)
     try:
         with draft.open("xb") as file:
-            np.savez(file, **arrays)
+            dump_archive(file, archive)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
@@ -90,11 +108,17 @@ def write_archive(path: FilePath, archive: Archive) -> None:
 
 
 def check_writable(path: FilePath, wires: Wires) -> None:
-    """Raise now what :func:`write` would raise after the device has done its work."""
+    """Raise now what :func:`write_archive` would raise after the device has done its work."""
     _encode(wires.labels)
     _, draft = _target_and_draft(path)
     draft.touch()
     draft.unlink()
+
+
+def remove_drafts(target: Path) -> None:
+    """Delete what killed writers of ``target`` have left beside it."""
+    for draft in target.parent.glob(f".{escape(target.name)}.{8 * '[0-9a-f]'}.tmp"):
+        draft.unlink(missing_ok=True)
 
 
 def _target_and_draft(path: FilePath) -> tuple[Path, Path]:
@@ -107,17 +131,22 @@ def _target_and_draft(path: FilePath) -> tuple[Path, Path]:
 def read_archive(path: FilePath, kind: str) -> Archive:
     """Read and check a file of the given kind, or raise a ``ValueError`` that names the cause."""
     with checked_path(path).open("rb") as file:
-        if not b"PK\x03\x04".startswith(file.read(4)):
-            raise ValueError(f"{path} is not a pennylane-flo file: it is no .npz archive.")
-        try:
-            with zipfile.ZipFile(file) as members:
-                return _read_members(members, kind)
-        except _Refusal as refusal:
-            raise ValueError(f"{path} {refusal}") from None
-        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
-            raise ValueError(f"{path} is truncated or damaged: {error}") from error
-        except (KeyError, TypeError, ValueError) as error:
-            raise ValueError(f"{path} is damaged: {error}") from error
+        return parse_archive(file, path, kind)
+
+
+def parse_archive(file: IO[bytes], name: FilePath, kind: str) -> Archive:
+    """Read and check an open file, which errors call ``name``."""
+    if not b"PK\x03\x04".startswith(file.read(4)):
+        raise ValueError(f"{name} is not a pennylane-flo file: it is no .npz archive.")
+    try:
+        with zipfile.ZipFile(file) as members:
+            return _read_members(members, kind)
+    except _Refusal as refusal:
+        raise ValueError(f"{name} {refusal}") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise ValueError(f"{name} is truncated or damaged: {error}") from error
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{name} is damaged: {error}") from error
 
 
 class _Refusal(Exception):
@@ -126,7 +155,7 @@ class _Refusal(Exception):
 
 def _read_members(members: zipfile.ZipFile, kind: str) -> Archive:
     header = _read_header(members)
-    if header.pop("version") > VERSION:
+    if (version := header.pop("version")) > VERSION:
         raise _Refusal(
             f"has a newer format version than {VERSION}, which this release reads. "
             "Upgrade pennylane-flo."
@@ -142,7 +171,20 @@ def _read_members(members: zipfile.ZipFile, kind: str) -> Archive:
     ]
     if not parts or not all(_is_valid(part, kind, len(labels)) for part in parts):
         raise ValueError(f"its arrays are not circuits and bits on {len(labels)} wires.")
+    if version == 1 and "run" in header:
+        _upgrade_run(header["run"], kind)
     return Archive(kind, Wires(list(labels)), parts, header)
+
+
+def _upgrade_run(run: dict[str, Any], kind: str) -> None:
+    """Version 1 lists the finished batches by number, where version 2 has ranges of circuits."""
+    settings = run["settings"]
+    size = settings.pop("batch_size")
+    if kind == "shadow":
+        total = settings.pop("snapshots") // max(1, settings["shots_per_circuit"])
+    else:
+        total = 2 * len(settings["lengths"]) * settings.pop("sequences")
+    run["finished"] = [[k * size, min((k + 1) * size, total)] for k in run["finished"]]
 
 
 def _read_header(members: zipfile.ZipFile) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Turns lists of operations into bit strings, on any PennyLane device."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -13,7 +13,15 @@ from pennylane.wires import Wires
 
 from pennylane_flo._checks import checked_width
 from pennylane_flo._lowering import abbreviated, is_block
-from pennylane_flo._pennylane import device_layers, has_fixed_seed, reseeded, unrecorded
+from pennylane_flo._pennylane import (
+    Plugin,
+    device_layers,
+    has_fixed_seed,
+    plugin_of,
+    reseeded,
+    unrecorded,
+)
+from pennylane_flo._protocols._provider_results import read_bits
 from pennylane_flo._protocols._recording import fingerprint
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.templates import ENTANGLERS, HaarActiveFLO, synthesize
@@ -48,10 +56,6 @@ def for_hardware(circuit: Operator, entangler: str | None) -> list[Operator]:
     return [gate for gate in tape.operations if not isinstance(gate, qp.Identity)]
 
 
-def _rows(counts: dict[str, int]) -> np.ndarray:
-    return np.repeat([[int(bit) for bit in string] for string in counts], [*counts.values()], 0)
-
-
 @dataclass(frozen=True)
 class Backend:
     """A device, the wires that are read out, and the two-qubit gate that its circuits use."""
@@ -59,6 +63,7 @@ class Backend:
     device: Any
     wires: Wires
     entangler: str | None
+    plugin: Plugin
 
     @classmethod
     def of(
@@ -84,13 +89,13 @@ class Backend:
         if device.wires and (missing := [w for w in wires + used if w not in device.wires]):
             raise ValueError(f"The wires {missing} are not among those of {device.name}.")
         if not isinstance(device, MatchgateDevice):
-            return cls(device, wires, entangler)
+            return cls(device, wires, entangler, plugin_of(device, wires))
         if device.wires and not is_block(device.wires.indices(wires)):
             raise ValueError(
                 "On flo.matchgate, wires must be consecutive wires of the device, in either "
                 f"direction, not {abbreviated(wires)}. Reorder those, or use lightning.qubit."
             )
-        return cls(device, wires, None)
+        return cls(device, wires, None, Plugin())
 
     def settings(self) -> dict[str, Any]:
         """What a checkpoint can tell about the device."""
@@ -98,22 +103,39 @@ class Backend:
         name = self.device.name + (f" with {fingerprint(transforms)}" if transforms else "")
         return {"device": name, "entangler": self.entangler}
 
-    def sample(self, tapes: Iterator[QuantumScript], rng: np.random.Generator) -> np.ndarray:
-        """Build and run tapes that sample ``wires``, as one job: ``bits[tape, shot, wire]``."""
+    def sample(
+        self, tapes: Iterator[QuantumScript], rng: np.random.Generator
+    ) -> list[np.ndarray | None]:
+        """Build and run tapes that sample ``wires``, in one call to the device.
+
+        Each tape gives ``bits[shot, wire]`` for the shots that came back, or ``None``.
+        """
         with unrecorded(), reseeded(self.device, rng):
             batch = list(tapes)
-            if self.device.name.startswith("braket"):  # Its plugin has no qp.sample of wires.
-                batch = [tape.copy(measurements=[qp.counts(wires=self.wires)]) for tape in batch]
-            results = qp.execute(batch, self.device, diff_method=None, cache=False)
-        results = [_rows(result) if isinstance(result, dict) else result for result in results]
-        shots, n = batch[0].shots.total_shots, len(self.wires)
-        if any(np.size(result) != shots * n for result in results):
+            results = self.plugin.execute(batch, self.device)
+        outcomes, problem = [], "its results are empty."
+        for result in results:
+            try:
+                outcomes.append(read_bits(result, "a result", self.wires))
+            except ValueError as error:
+                outcomes.append(None)
+                problem = str(error)
+        shots = batch[0].shots.total_shots
+        if any(bits is None or len(bits) < shots for bits in outcomes) and _postselects(batch[0]):
             raise qp.exceptions.DeviceError(
-                f"{self.device.name} did not return {shots} shots of {n} wires for each circuit. "
-                "Postselection is not supported, as it drops shots; prepare the state that it "
-                "would leave."
+                f"{self.device.name} did not return {shots} shots for each circuit. Postselection "
+                "is not supported, as it drops shots; prepare the state that it would leave."
             )
-        return np.array([np.reshape(result, (shots, n)) for result in results], dtype=np.uint8)
+        if all(bits is None for bits in outcomes):
+            raise qp.exceptions.DeviceError(f"{self.device.name} returned no shots: {problem}")
+        return outcomes
+
+
+def _postselects(operations: Sequence[Any]) -> bool:
+    return any(
+        isinstance(op, qp.Projector) or getattr(op, "postselect", None) is not None
+        for op in operations
+    )
 
 
 def haar_matrices(angles: np.ndarray, n: int) -> np.ndarray:

@@ -1,162 +1,228 @@
 """Runs circuits in batches: in this process or on an executor, with progress and a checkpoint."""
 
 import pickle
+import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future, as_completed
-from dataclasses import dataclass
+from concurrent.futures import (
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    as_completed,
+)
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pennylane.wires import Wires
 from tqdm import tqdm
 
 from pennylane_flo._pennylane import pickled, reseeded
-from pennylane_flo._protocols._archive import (
-    Archive,
-    FilePath,
-    Part,
-    check_writable,
-    checked_path,
-    concatenate,
-    read_archive,
-    write_archive,
-)
+from pennylane_flo._protocols._archive import FilePath, Part, checked_path
 from pennylane_flo._protocols._backend import Backend
+from pennylane_flo._protocols._checkpoint import (
+    Checkpoint,
+    Outcomes,
+    has_journal,
+    locked,
+    read_with_journal,
+)
 from pennylane_flo._protocols._seeds import SHOTS, entropy_of, stream
 
 PATIENCE = 2.0
 """Seconds of work before a progress bar appears."""
 
-Task = Callable[[Backend, int, range, np.random.Generator], Part]
-"""Draws and runs some circuits, given the backend, the entropy, their indices and a shot source."""
+Task = Callable[[Backend, int, range, np.random.Generator], dict[int, Part]]
+"""Draws and runs some circuits, given the backend, the entropy, their indices and a shot source.
+
+It returns the circuits that gave shots, as pieces for :class:`Outcomes`.
+"""
 
 
 @dataclass
 class Run:
-    """One protocol's circuits, and the batches of them that have finished.
+    """One protocol's circuits, and those of them that have finished.
 
-    ``settings`` is JSON that tells this run from every other, but for its wires and seed.
+    ``settings`` is JSON that tells this run from every other, but for its wires, seed and size.
     """
 
     kind: str
     backend: Backend
     task: Task
     circuits: int
+    shots: int
     batch_size: int
     settings: dict[str, Any]
     seed: Any
     checkpoint: FilePath | None
 
     def __post_init__(self) -> None:
-        self.entropy = entropy_of(self.seed)
-        self._finished: dict[int, Part] = {}
-        if self.checkpoint is not None:
-            self.settings = {
-                **self.settings,
-                **self.backend.settings(),
-                "batch_size": self.batch_size,
-            }
-            if checked_path(self.checkpoint, "checkpoint").exists():
-                self._resume(self.checkpoint)
+        backend = self.backend
+        self._fresh = Outcomes(
+            self.kind,
+            backend.wires,
+            self.settings | backend.settings(),
+            entropy_of(self.seed),
+            backend.plugin.qubits,
+        )
+        self._file: Checkpoint | None = None
 
-    def finish(self, executor: Executor | None, progress: bool) -> Part:
-        """Run the batches that are left, and return all circuits in order."""
+    def finish(
+        self,
+        executor: Executor | None,
+        progress: bool,
+        salvage: Callable[[Outcomes], dict[str, Any]],
+    ) -> Outcomes:
+        """Run the circuits that are left, and return all that gave shots.
+
+        An exception takes the finished ones along, and ``salvage`` of them as attributes.
+        """
         if executor is not None and not isinstance(executor, Executor):
             raise TypeError(
                 f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
                 "For Dask, pass client.get_executor()."
             )
-        left = [k for k in range(-(-self.circuits // self.batch_size)) if k not in self._finished]
-        if left and self.checkpoint is not None:
-            check_writable(self.checkpoint, self.backend.wires)
-        with tqdm(
-            total=self.circuits,
-            initial=sum(part.size for part in self._finished.values()),
-            desc=self.kind,
-            unit="circuit",
-            delay=PATIENCE,
-            disable=not progress,
-        ) as self._bar:
-            if executor is None:
-                for k in left:
-                    self._keep({k: _run_batch(self.task, self.backend, *self._arguments(k))})
-            else:
-                self._share(executor, left)
-        return self._outcomes()
+        if (path := self.checkpoint) is None:
+            self._outcomes = self._fresh
+            self._work(executor, progress, salvage)
+        elif not self._is_complete(path):
+            with locked(path, self.backend.wires):
+                self._resume(path)
+                self._file = Checkpoint(path, self._outcomes)
+                self._work(executor, progress, salvage)
+        outcomes = self._outcomes.first(self.circuits)
+        self._warn_if_short(outcomes)
+        return outcomes
 
-    def _indices(self, batch: int) -> range:
-        return range(self.circuits)[batch * self.batch_size : (batch + 1) * self.batch_size]
+    def _is_complete(self, path: FilePath) -> bool:
+        """A finished run is only read, so it needs no lock and no folder that can be written."""
+        if not checked_path(path, "checkpoint").exists() or has_journal(path):
+            return False
+        with suppress(ValueError):  # Under the lock it is raised again, unless the file is in use.
+            self._resume(path)
+            return not self._outcomes.missing(self.circuits)
+        return False
 
-    def _arguments(self, batch: int) -> tuple[int, range]:
-        return self.entropy, self._indices(batch)
-
-    def _outcomes(self) -> Part:
-        return concatenate([self._finished[k] for k in sorted(self._finished)])
-
-    def _share(self, executor: Executor, batches: Sequence[int]) -> None:
-        """Run the batches on the executor, each with its own copy of the task and the device."""
-        with reseeded(self.backend.device, stream(self.entropy, SHOTS, 0)):
-            payload = pickled((self.task, self.backend))
-        waiting: dict[Future[Part], int] = {}
+    def _work(
+        self,
+        executor: Executor | None,
+        progress: bool,
+        salvage: Callable[[Outcomes], dict[str, Any]],
+    ) -> None:
+        size = 1 if self.backend.plugin.job_per_circuit else self.batch_size
+        left = self._outcomes.missing(self.circuits)
+        batches = [span[k : k + size] for span in left for k in range(0, len(span), size)]
         try:
-            for k in batches:
-                waiting[executor.submit(_run_pickled, payload, *self._arguments(k))] = k
-            for future in as_completed(waiting):
-                self._keep({waiting[future]: future.result()})
-                del waiting[future]
-        finally:  # After a failure, start nothing more, but keep what is under way or done.
-            begun = [future for future in waiting if not future.cancel()]
-            self._keep({waiting[f]: f.result() for f in begun if f.exception() is None})
+            with tqdm(
+                total=self.circuits,
+                initial=self.circuits - sum(map(len, left)),
+                desc=self.kind,
+                unit="circuit",
+                delay=PATIENCE,
+                disable=not progress,
+            ) as self._bar:
+                if executor is None:
+                    for batch in batches:
+                        self._keep(
+                            _run_batch(self.task, self.backend, self._outcomes.entropy, batch)
+                        )
+                else:
+                    self._share(executor, batches)
+            if self._file is not None:
+                self._file.close()
+        except BaseException as error:
+            self._hand_over(error, salvage)
+            raise
 
-    def _keep(self, batches: dict[int, Part]) -> None:
-        self._finished |= batches
-        if batches and self.checkpoint is not None:
-            run = {
-                "settings": self.settings,
-                "entropy": hex(self.entropy),
-                "finished": sorted(self._finished),
-            }
-            archive = Archive(self.kind, self.backend.wires, [self._outcomes()], {"run": run})
-            write_archive(self.checkpoint, archive)
-        self._bar.update(sum(part.size for part in batches.values()))
+    def _share(self, executor: Executor, batches: Sequence[range]) -> None:
+        """Run the batches on the executor, each with its own copy of the task and the device."""
+        entropy = self._outcomes.entropy
+        with reseeded(self.backend.device, stream(entropy, SHOTS, 0)):
+            payload = pickled((self.task, self.backend))
+        waiting: set[Future[dict[int, Part]]] = set()
+        try:
+            for batch in batches:
+                waiting.add(executor.submit(_run_pickled, payload, entropy, batch))
+            for future in as_completed(waiting):
+                self._keep(future.result())
+                waiting.remove(future)
+        except BaseException as error:
+            # Only these pools know which batches have begun. Dask would cancel running ones too.
+            pool = isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
+            if pool or not isinstance(error, Exception):
+                waiting = {future for future in waiting if not future.cancel()}
+            for future in as_completed(f for f in waiting if not f.cancelled()):
+                if not future.cancelled() and future.exception() is None:
+                    with suppress(OSError):  # The batch stays in memory, and is handed over.
+                        self._keep(future.result())
+            raise
+
+    def _keep(self, pieces: dict[int, Part]) -> None:
+        self._outcomes.pieces |= pieces
+        if self._file is not None:
+            self._file.add(pieces)
+        self._bar.update(sum(part.size for part in pieces.values()))
+
+    def _hand_over(self, error: Any, salvage: Callable[[Outcomes], dict[str, Any]]) -> None:
+        """Put the finished circuits into the checkpoint if that can be done, and on ``error``."""
+        if not (outcomes := self._outcomes).pieces:
+            return
+        error.save_checkpoint = outcomes.save
+        where = "They are in no file."
+        if self._file is not None:
+            try:
+                self._file.close()
+                where = f"They are in {self.checkpoint}, and the same call resumes from there."
+            except OSError as failure:
+                where = f"Not all of them could be written to {self.checkpoint}: {failure}."
+        attributes = salvage(outcomes)
+        vars(error).update(attributes)
+        error.add_note(
+            f"{outcomes.size} of {self.circuits} circuits have finished. {where} This exception "
+            + "".join(f"has their {name} as its attribute `{name}`, and " for name in attributes)
+            + "writes a checkpoint of them with its method `save_checkpoint(path)`."
+        )
+
+    def _warn_if_short(self, outcomes: Outcomes) -> None:
+        returned = sum(part.size * min(part.shots, self.shots) for part in outcomes.pieces.values())
+        if returned < self.circuits * self.shots:
+            warnings.warn(
+                f"{self.backend.device.name} returned {returned} of the "
+                f"{self.circuits * self.shots} shots that it was asked for. The result uses the "
+                "shots that came back, and its error bars allow for that.",
+                stacklevel=4,
+            )
 
     def _resume(self, path: FilePath) -> None:
-        _, wires, parts, details = read_archive(path, self.kind)
-        way_out = "It is left as it was. Repeat the original call, or choose another checkpoint."
-        try:
-            run = details["run"]
-            settings, entropy = dict(run["settings"]), int(run["entropy"], 16)
-            ends = np.cumsum([len(self._indices(k)) for k in run["finished"]])
-        except (KeyError, TypeError, ValueError):
-            raise ValueError(f"{path} exists, and is not a checkpoint. {way_out}") from None
-        changes = self._changes(wires, settings)
-        if self.seed is not None and entropy != self.entropy:
+        self._outcomes = now = self._fresh
+        if not checked_path(path).exists():
+            return
+        then = Outcomes.of(read_with_journal(path, self.kind), path)
+        old = {"wires": then.wires.tolist(), **then.settings}
+        changes = [
+            f"{name} ({old.get(name)!r} then, {value!r} now)"
+            for name, value in {"wires": now.wires.tolist(), **now.settings}.items()
+            if old.get(name) != value
+        ]
+        if self.seed is not None and then.entropy != now.entropy:
             changes.append("seed")
+        if then.qubits and now.qubits and then.qubits != now.qubits:
+            if plugin := self.backend.plugin.moved_to(then.qubits):
+                self.backend = replace(self.backend, plugin=plugin)
+            else:
+                changes.append(f"initial_layout ({then.qubits} then, {now.qubits} now)")
         if changes:
             raise ValueError(
-                f"{path} is the checkpoint of a run with other settings: {', '.join(changes)}. "
-                + way_out
+                f"{path} is the checkpoint of a run with other settings: {', '.join(changes)}. It "
+                "is left as it was. Repeat the original call, or choose another checkpoint."
             )
-        if len(parts) != 1 or list(ends[-1:]) != [parts[0].size]:
-            raise ValueError(f"{path} is damaged: its batches and its circuits do not agree.")
-        self.entropy = entropy
-        for k, start, stop in zip(run["finished"], [0, *ends], ends, strict=False):
-            self._finished[k] = parts[0].cut(slice(start, stop))
-
-    def _changes(self, wires: Wires, settings: dict[str, Any]) -> list[str]:
-        then = {"wires": wires.tolist(), **settings}
-        now = {"wires": self.backend.wires.tolist(), **self.settings}
-        return [
-            f"{name} ({then.get(name)!r} then, {value!r} now)"
-            for name, value in now.items()
-            if then.get(name) != value
-        ]
+        self._outcomes = then
 
 
-def _run_batch(task: Task, backend: Backend, entropy: int, indices: range) -> Part:
+def _run_batch(task: Task, backend: Backend, entropy: int, indices: range) -> dict[int, Part]:
     return task(backend, entropy, indices, stream(entropy, SHOTS, indices.start))
 
 
-def _run_pickled(payload: bytes, entropy: int, indices: range) -> Part:
+def _run_pickled(payload: bytes, entropy: int, indices: range) -> dict[int, Part]:
     task, backend = pickle.loads(payload)
     return _run_batch(task, backend, entropy, indices)

@@ -1,16 +1,17 @@
 """How well each sequence's bit strings agree with its ideal output, degree by degree."""
 
+from collections.abc import Iterator
 from math import comb
 
 import numpy as np
-from tqdm import trange
+from tqdm import tqdm
 
 from pennylane_flo._kernels import sample_bits
 from pennylane_flo._protocols import (
     ANALYSIS,
     CHUNK,
     PATIENCE,
-    Part,
+    Outcomes,
     degree_parts,
     ideal_parts,
     stream,
@@ -20,24 +21,35 @@ from pennylane_flo.gaussian import paired_covariance
 _FEWEST_IDEAL_SHOTS = 32
 
 
-def correlations(part: Part, entropy: int, progress: bool) -> tuple[np.ndarray, np.ndarray]:
+def correlations(outcomes: Outcomes, pairs: int, progress: bool) -> tuple[np.ndarray, np.ndarray]:
     """``[pair of sequences, degree]`` for the device's shots, and for simulated noiseless shots.
 
-    Circuits alternate between the even and the odd basis. Without noise both arrays have mean 1.
-    Most of their scatter comes from the sequence and is the same in both, so the fit removes it.
+    Circuits alternate between the even and the odd basis, and one that is missing leaves NaN.
+    Without noise both arrays have mean 1. Most of their scatter comes from the sequence and is the
+    same in both, so the fit removes it.
     """
-    count, shots, n = part.bits.shape
-    ideal_shots, rng = (max(shots, _FEWEST_IDEAL_SHOTS), stream(entropy, ANALYSIS, 0))
-    measured, ideal = np.empty((2, count // 2, 2 * n + 1))
-    step = max(1, CHUNK // (8 * n * (n + ideal_shots)))
-    for start in trange(0, count // 2, step, desc="analyse", delay=PATIENCE, disable=not progress):
-        rows = slice(start, start + step)
-        for odd, (output, correlate) in enumerate([(_output, _even), (_extended_output, _odd)]):
-            states = output(part.circuits[odd::2][rows])
-            uniforms = rng.random((len(states), ideal_shots, n + odd))
-            measured[rows, odd::2] = correlate(states, part.bits[odd::2][rows])
+    n, rng = len(outcomes.wires), stream(outcomes.entropy, ANALYSIS, 0)
+    measured, ideal = np.full((2, pairs, 2 * n + 1), np.nan)
+    with tqdm(total=outcomes.size, desc="analyse", delay=PATIENCE, disable=not progress) as bar:
+        for odd, rows, O, bits in _in_one_basis(outcomes):
+            states, correlate = (_extended_output(O), _odd) if odd else (_output(O), _even)
+            uniforms = rng.random((len(O), max(bits.shape[1], _FEWEST_IDEAL_SHOTS), n + odd))
+            measured[rows, odd::2] = correlate(states, bits)
             ideal[rows, odd::2] = correlate(states, sample_bits(states, uniforms)[..., :n])
+            bar.update(len(O))
     return measured, ideal
+
+
+def _in_one_basis(outcomes: Outcomes) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """A few circuits at a time: their basis, their pairs' numbers, their matrices and bits."""
+    n, indices = len(outcomes.wires), outcomes.indices()
+    for part in outcomes.parts():
+        own, indices = indices[: part.size], indices[part.size :]
+        step = 2 * max(1, CHUNK // (8 * n * (n + max(part.shots, _FEWEST_IDEAL_SHOTS))))
+        for start in range(0, part.size, step):
+            for odd in (0, 1):
+                if len(rows := start + np.flatnonzero(own[start : start + step] % 2 == odd)):
+                    yield odd, own[rows] // 2, part.circuits[rows], part.bits[rows]
 
 
 def _output(O: np.ndarray) -> np.ndarray:

@@ -20,13 +20,17 @@ def analyse(
     """The result for correlations ``[sequence, length, degree]`` with and without noise.
 
     Errors are to first order. Each sequence moves each decay by its residual times a slope, and the
-    spread of those moves over sequences holds the correlations between degrees too.
+    spread of those moves over sequences holds the correlations between degrees too. NaN marks a
+    sequence that is missing.
     """
     sequences, _, degrees = measured.shape
-    scales = ideal.mean(axis=0)
-    signals = measured.mean(axis=0) / scales
-    residuals = (measured - signals * ideal) / scales
-    floor = 1 / (sequences * shots)  # An error that never showed may still be this likely.
+    counts = np.isfinite(measured).sum(axis=0)
+    scales = np.nanmean(ideal, axis=0)
+    signals = np.nanmean(measured, axis=0) / scales
+    # Zeros stand for the missing ones, and the others grow so that their mean keeps its error.
+    growth = np.sqrt(sequences * (sequences - 1) / (counts * (counts - 1)))
+    residuals = np.nan_to_num(measured - signals * ideal) / scales * growth
+    floor = 1 / (counts * shots)  # An error that never showed may still be this likely.
     errors = np.maximum(_stderr(residuals), floor)
 
     steps = np.array(lengths) - lengths[0]

@@ -19,12 +19,15 @@ from pennylane_flo._protocols import (
     LAYOUT,
     Backend,
     FilePath,
+    Outcomes,
     Part,
     Run,
+    as_parts,
     check_width,
     fingerprint,
     for_hardware,
     haar_matrices,
+    read_with_journal,
     record,
     stream,
 )
@@ -68,17 +71,24 @@ def run(
             simulator, or on any device gates that should add up to nothing.
         entangler: The two-qubit gate for :func:`~pennylane_flo.synthesize`, or ``None`` to send the
             steps whole, as ``flo.matchgate`` always gets them.
-        batch_size: The sequences in one call to the device.
+        batch_size: The sequences in one call to the device. A plugin that makes each circuit a
+            job gets them one at a time.
         executor: A ``concurrent.futures`` executor for the batches. It does not change the result.
-        checkpoint: A file that keeps every finished batch. The same call resumes from it, or reads
-            a finished run without the device. With ``seed=None`` its seed is taken over.
+        checkpoint: A file that keeps every finished batch. The same call resumes from it, also
+            with more ``sequences`` or another ``batch_size``, and :func:`load` analyses it at any
+            time. With ``seed=None`` its seed is taken over.
         progress: Whether work that takes over two seconds shows a progress bar.
 
     Returns:
         The decays and the average fidelity of one step.
 
     Raises:
-        ValueError: If ``checkpoint`` exists and comes from another call. It is left as it was.
+        ValueError: If ``checkpoint`` comes from another call, or another run is using it. It is
+            left as it was.
+
+    If an exception ends a run after some sequences have finished, its method
+    ``save_checkpoint(path)`` writes a file that the run resumes from. If they are enough to
+    analyse, its attribute ``result`` is their result.
 
     Example:
         >>> import pennylane as qp
@@ -96,20 +106,74 @@ def run(
     channel = [] if noise is None else record(noise, "noise")
     backend = Backend.of(device, wires, entangler, Wires.all_wires([op.wires for op in channel]))
     n, circuits = len(backend.wires), 2 * len(lengths) * sequences
+    if backend.plugin.merges_gates:
+        raise ValueError(backend.plugin.merges_gates)
     check_width(n, "Benchmarking")
     check_entries(circuits * (4 * n**2 + shots * n // 8), f"Benchmarking {circuits:,} sequences")
     check_entries(shots * n, f"shots={shots} on {n} wires")
     steps = min(batch_size, circuits) * lengths[-1]
     check_entries(steps * 4 * n**2, f"A batch of {steps:,} steps on {n} wires")
 
-    settings = {"lengths": lengths, "sequences": sequences, "shots": shots}
+    settings = {"lengths": lengths, "shots": shots}
     if checkpoint is not None:
         settings["noise"] = fingerprint(channel)
     task = partial(_run_sequences, lengths, channel, shots)
-    job = Run("benchmark", backend, task, circuits, batch_size, settings, seed, checkpoint)
-    measured, ideal = correlations(job.finish(executor, progress), job.entropy, progress)
-    shape = (sequences, len(lengths), 2 * n + 1)
-    return analyse(backend.wires, lengths, measured.reshape(shape), ideal.reshape(shape), shots)
+    job = Run("benchmark", backend, task, circuits, shots, batch_size, settings, seed, checkpoint)
+
+    def salvage(kept: Outcomes) -> dict[str, Result]:
+        return {"result": _result(kept, progress)} if _fewest_sequences(kept) > 1 else {}
+
+    return _result(job.finish(executor, progress, salvage), progress)
+
+
+def load(path: FilePath, *, progress: bool = True) -> Result:
+    """Analyse the sequences that a checkpoint of :func:`run` holds, finished or not.
+
+    Args:
+        path: The checkpoint. The run may still be writing to it.
+        progress: Whether work that takes over two seconds shows a progress bar.
+
+    Raises:
+        ValueError: If the file is damaged or no such checkpoint, or if it has fewer than two
+            sequences of some length in one of the two bases.
+
+    Example:
+        >>> import tempfile
+        >>> import pennylane as qp
+        >>> import pennylane_flo as flo
+        >>> device = qp.device("flo.matchgate", wires=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = flo.benchmarking.run(device, [1, 2], 5, shots=50, checkpoint=f"{folder}/a.npz")
+        ...     flo.benchmarking.load(f"{folder}/a.npz").lengths
+        array([1, 2])
+    """
+    outcomes = Outcomes.of(read_with_journal(path, "benchmark"), path)
+    try:
+        _checked_lengths(outcomes.settings.get("lengths"))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    return _result(outcomes, progress)
+
+
+def _fewest_sequences(outcomes: Outcomes) -> int:
+    """The finished sequences of the length and basis that has the fewest."""
+    kinds = 2 * len(outcomes.settings["lengths"])
+    return np.bincount(outcomes.indices() % kinds, minlength=kinds).min()
+
+
+def _result(outcomes: Outcomes, progress: bool) -> Result:
+    if (fewest := _fewest_sequences(outcomes)) < 2:
+        raise ValueError(
+            "An analysis needs two sequences of every length in each of the two bases, but one "
+            f"length has only {fewest} so far. Resume the run from its checkpoint."
+        )
+    lengths, parts = outcomes.settings["lengths"], outcomes.parts()
+    sequences = int(outcomes.indices()[-1]) // (2 * len(lengths)) + 1
+    shape = (sequences, len(lengths), 2 * len(outcomes.wires) + 1)
+    check_entries(2 * shape[0] * shape[1] * shape[2], f"An analysis of {sequences:,} sequences")
+    measured, ideal = correlations(outcomes, sequences * len(lengths), progress)
+    shots = round(sum(part.size * part.shots for part in parts) / outcomes.size)
+    return analyse(outcomes.wires, lengths, measured.reshape(shape), ideal.reshape(shape), shots)
 
 
 def _checked_lengths(lengths: Any) -> list[int]:
@@ -129,7 +193,7 @@ def _run_sequences(
     entropy: int,
     indices: range,
     rng: np.random.Generator,
-) -> Part:
+) -> dict[int, Part]:
     """The basis changes fastest and then the length, so that a device's drift hits all alike."""
     n, products = len(backend.wires), []
 
@@ -141,7 +205,7 @@ def _run_sequences(
             yield _tape(steps, index % 2 == 1, channel, shots, backend)
 
     bits = backend.sample(tapes(), rng)
-    return Part("sequence", np.array(products), bits)
+    return as_parts("sequence", np.array(products), bits, indices.start)
 
 
 def _draw_steps(n: int, length: int, rng: np.random.Generator) -> np.ndarray:
@@ -156,7 +220,10 @@ def _tape(
 ) -> QuantumScript:
     with unrecorded():
         basis = [qp.Hadamard(backend.wires[0])] if odd else []
-        gates: list[Operator] = []
+        # A compiler would merge the steps into one, and cancel gates that add up to nothing.
+        barrier = backend.plugin.barrier()
+        after = [*barrier, *(gate for op in channel for gate in (op, *barrier))]
+        gates = [*barrier]
         for O in steps:
-            gates += [*for_hardware(GaussianUnitary(O, backend.wires), backend.entangler), *channel]
+            gates += [*for_hardware(GaussianUnitary(O, backend.wires), backend.entangler), *after]
         return QuantumScript(basis + gates + basis, [qp.sample(wires=backend.wires)], shots=shots)

@@ -1,5 +1,6 @@
 """Takes a shadow on a device."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -14,7 +15,17 @@ from pennylane_flo._checks import checked_integer
 from pennylane_flo._kernels import sample_bits
 from pennylane_flo._lowering import Chain, is_block
 from pennylane_flo._measuring import gaussian_covariance
-from pennylane_flo._protocols import CHUNK, Backend, FilePath, Part, Run, fingerprint, record
+from pennylane_flo._protocols import (
+    CHUNK,
+    Backend,
+    FilePath,
+    Outcomes,
+    Part,
+    Run,
+    as_parts,
+    fingerprint,
+    record,
+)
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.gaussian import mirrored
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape, rotated
@@ -53,17 +64,22 @@ def collect(
         entangler: The two-qubit gate for :func:`~pennylane_flo.synthesize`, or ``None`` to send the
             templates whole, as ``flo.matchgate`` always gets them.
         batch_size: The circuits in one call to the device. By default 100, or 2000 where the state
-            is prepared once.
+            is prepared once. A plugin that makes each circuit a job gets them one at a time.
         executor: A ``concurrent.futures`` executor for the batches. It does not change the result.
-        checkpoint: A file that keeps every finished batch. The same call resumes from it, and
-            :func:`load` reads it at any time. With ``seed=None`` its seed is taken over.
+        checkpoint: A file that keeps every finished batch. The same call resumes from it, also
+            with more ``snapshots`` or another ``batch_size``, and :func:`load` reads it at any
+            time. With ``seed=None`` its seed is taken over.
         progress: Whether work that takes over two seconds shows a progress bar.
 
     Returns:
-        The shadow.
+        The shadow. If the device returns fewer shots than it was asked for, a warning says so.
 
     Raises:
-        ValueError: If ``checkpoint`` exists and comes from another call. It is left as it was.
+        ValueError: If ``checkpoint`` comes from another call, or another run is using it. It is
+            left as it was.
+
+    If an exception ends a run after some circuits have finished, their shadow is its attribute
+    ``shadow``, and its method ``save_checkpoint(path)`` writes a file that the run resumes from.
 
     Example:
         >>> import pennylane as qp
@@ -86,11 +102,17 @@ def collect(
         task, usual_size = partial(_sample_directly, covariance, ensemble, shots), 2000
     batch_size = usual_size if batch_size is None else checked_integer(batch_size, "batch_size")
 
-    settings = {"ensemble": ensemble, "snapshots": circuits * shots, "shots_per_circuit": shots}
+    settings = {"ensemble": ensemble, "shots_per_circuit": shots}
     if checkpoint is not None:
         settings["prepare"] = fingerprint(preparation)
-    run = Run("shadow", backend, task, circuits, batch_size, settings, seed, checkpoint)
-    return Shadow(backend.wires, [run.finish(executor, progress)])
+    if backend.plugin.moves_qubits:
+        warnings.warn(backend.plugin.moves_qubits, stacklevel=2)
+    run = Run("shadow", backend, task, circuits, shots, batch_size, settings, seed, checkpoint)
+    return _shadow(run.finish(executor, progress, lambda kept: {"shadow": _shadow(kept)}))
+
+
+def _shadow(outcomes: Outcomes) -> Shadow:
+    return Shadow(outcomes.wires, outcomes.parts(), outcomes.qubits)
 
 
 def _known_covariance(
@@ -118,13 +140,13 @@ def _run_tapes(
     entropy: int,
     indices: range,
     rng: np.random.Generator,
-) -> Part:
-    circuits = draw(ensemble, len(backend.wires), entropy, indices)
-    tapes = (
-        measurement_tape(preparation, ensemble, circuit, backend.wires, shots, backend.entangler)
-        for circuit in circuits
-    )
-    return Part(ensemble, circuits, backend.sample(tapes, rng))
+) -> dict[int, Part]:
+    wires, entangler = backend.wires, backend.entangler
+    circuits = draw(ensemble, len(wires), entropy, indices)
+    # Merged with the preparation, a circuit would meet other noise than it does in a calibration.
+    gates = [*preparation, *backend.plugin.barrier()]
+    tapes = (measurement_tape(gates, ensemble, row, wires, shots, entangler) for row in circuits)
+    return as_parts(ensemble, circuits, backend.sample(tapes, rng), indices.start)
 
 
 def _sample_directly(
@@ -135,7 +157,7 @@ def _sample_directly(
     entropy: int,
     indices: range,
     rng: np.random.Generator,
-) -> Part:
+) -> dict[int, Part]:
     n = len(backend.wires)
     circuits = draw(ensemble, n, entropy, indices)
     bits = np.empty((len(circuits), shots, n), np.uint8)
@@ -143,4 +165,4 @@ def _sample_directly(
     for start in range(0, len(circuits), step):
         states = rotated(covariance, ensemble, circuits[start : start + step])
         bits[start : start + step] = sample_bits(states, rng.random((len(states), shots, n)))
-    return Part(ensemble, circuits, bits)
+    return {indices.start: Part(ensemble, circuits, bits)}

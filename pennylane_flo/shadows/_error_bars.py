@@ -1,7 +1,7 @@
 """Means and standard errors over circuits. Every estimator of a shadow ends here.
 
-A circuit's shots are averaged first, and each circuit then counts once. Circuits are independent
-where shots are not, so this is right for any number of shots, and for a mixture of numbers.
+A circuit's shots are averaged first, since circuits are independent where shots are not. The
+estimate is a weighted mean of those averages, and its error comes from their spread.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +16,7 @@ from tqdm import tqdm
 from pennylane_flo._estimate import Estimate
 from pennylane_flo._kernels import kernel, spread
 from pennylane_flo._protocols import CHUNK, PATIENCE, Part
+from pennylane_flo.shadows._strata import Stratum, stratified
 
 
 class Estimator(NamedTuple):
@@ -63,13 +64,16 @@ def cut(parts: Sequence[Part], circuits: range) -> list[Part]:
     return pieces
 
 
-def chunks(parts: Sequence[Part], cost: Callable[[Part], int], bar: tqdm) -> Iterator[Part]:
+def chunks(
+    parts: Sequence[Part], cost: Callable[[Part], int], bar: tqdm | None = None
+) -> Iterator[Part]:
     """All circuits, in pieces small enough to work on."""
     for part in parts:
         step = max(1, CHUNK // cost(part))
         for start in range(0, part.size, step):
             yield (chunk := part.cut(slice(start, start + step)))
-            bar.update(chunk.size)
+            if bar is not None:
+                bar.update(chunk.size)
 
 
 def progress_bar(parts: Sequence[Part], name: str) -> tqdm:
@@ -78,39 +82,86 @@ def progress_bar(parts: Sequence[Part], name: str) -> tqdm:
     return tqdm(total=total, desc=name, unit="circuit", delay=PATIENCE, disable=None, leave=False)
 
 
+def strata_for(estimator: Estimator, parts: Sequence[Part]) -> list[Stratum]:
+    """The circuits, with the weight that each has in each of the estimator's outputs."""
+
+    def moments(parts: Sequence[Part]) -> tuple[np.ndarray, np.ndarray]:
+        tally = _Tally(estimator.weights)
+        for chunk in chunks(parts, estimator.cost):
+            tally.add(estimator.features(chunk))
+        return tally.sums @ estimator.weights, tally.squares
+
+    return stratified(parts, moments)
+
+
 def estimate(
     estimator: Estimator, parts: Sequence[Part], groups: int, calibration: Calibration | None
 ) -> Estimate:
     """The mean of each output, or the median of its means over ``groups`` runs of circuits."""
-    count, weights = sum(part.size for part in parts), estimator.weights
     if calibration is not None:
         _check_factors(calibration, np.unique(estimator.pairs))
-        weights = _scale_rows(weights, 1 / calibration.factors[estimator.pairs])
+        scales = 1 / calibration.factors[estimator.pairs]
+        estimator = estimator._replace(weights=_scale_rows(estimator.weights, scales))
+    strata, weights = strata_for(estimator, parts), estimator.weights
 
-    tally, means = _Tally(weights), []
+    tallies = [_Tally(weights) for _ in strata]
+    totals = np.zeros((groups, weights.shape[1]), weights.dtype)
+    shares = np.zeros((groups, len(strata[0].weight)))
     with progress_bar(parts, "estimate") as bar:
-        for group in range(groups):
-            circuits = range(count * group // groups, count * (group + 1) // groups)
-            pieces = chunks(cut(parts, circuits), estimator.cost, bar)
-            sums = sum(tally.add(estimator.features(piece)) for piece in pieces)
-            means.append(sums @ weights / len(circuits))
+        for (members, count, weight), tally in zip(strata, tallies, strict=True):
+            for group in range(groups):
+                if circuits := range(count * group // groups, count * (group + 1) // groups):
+                    pieces = chunks(cut(members, circuits), estimator.cost, bar)
+                    sums = sum(tally.add(estimator.features(piece)) for piece in pieces)
+                    totals[group] += weight * (sums @ weights)
+                    shares[group] += weight * len(circuits)
 
-    scatter = np.maximum(tally.squares - np.abs(tally.sums @ weights) ** 2 / count, 0)
-    variance = scatter / (count * (count - 1)) if count > 1 else np.full(len(scatter), np.inf)
-    if estimator.chances is not None:
-        # The data's own spread says nothing of a monomial that they have hardly or never measured.
-        unseen = ~tally.seen | (count * estimator.chances < 1)
-        variance += (unseen * estimator.chances / count) @ abs(weights).power(2)
-    value = np.median(np.real(means), axis=0)
+    mean = totals.sum(axis=0) / shares.sum(axis=0)
+    variance = _variance(strata, tallies, mean) + _unseen_variance(estimator, strata, tallies)
+    means = totals[shares.any(axis=1)] / shares[shares.any(axis=1)]
+    value = np.median(means.real, axis=0)
     if np.iscomplexobj(weights):
-        value = value + 1j * np.median(np.imag(means), axis=0)
+        value = value + 1j * np.median(means.imag, axis=0)
     if groups > 2:
         # A median of normal means has π/2 of the variance. Skewed ones bias it, but not the mean.
-        bias = np.abs(value - tally.sums @ weights / count)
-        variance = np.maximum(np.pi / 2 * variance, variance + bias**2)
+        variance = np.maximum(np.pi / 2 * variance, variance + np.abs(value - mean) ** 2)
     if calibration is not None:
-        variance += _calibration_variance(calibration, estimator.pairs, tally.sums / count, weights)
+        variance += _calibration_variance(calibration, estimator.pairs, strata, tallies)
     return Estimate(value, np.sqrt(variance))
+
+
+def _variance(strata: Sequence[Stratum], tallies: Sequence["_Tally"], mean: np.ndarray) -> Any:
+    """The variance of the weighted mean, from the circuits' distances to it."""
+    if sum(stratum.size for stratum in strata) == 1:
+        return np.full(len(mean), np.inf)
+    variance = 0.0
+    for stratum, tally in zip(strata, tallies, strict=True):
+        own = tally.sums @ tally.weights / stratum.size
+        scatter = np.maximum(tally.squares - stratum.size * np.abs(own) ** 2, 0)
+        variance += stratum.leverage * (scatter + stratum.size * np.abs(own - mean) ** 2)
+    return variance
+
+
+def _unseen_variance(
+    estimator: Estimator, strata: Sequence[Stratum], tallies: Sequence["_Tally"]
+) -> Any:
+    """The data's own spread says nothing of a monomial that they have hardly or never measured.
+
+    If the strata that measured a monomial hold only a quarter of the shots, each other stratum adds
+    the variance that it would have at the largest mean which those measurements allow.
+    """
+    if (chances := estimator.chances) is None:
+        return 0.0
+    sizes, shots = np.array([(stratum.size, stratum.snapshots) for stratum in strata]).T
+    seen = np.array([tally.seen for tally in tallies])
+    rare, hardly = 4 * (shots @ seen) <= shots.sum(), sizes.sum() * chances < 1
+    hits = np.maximum(sizes @ seen * chances, 1)
+    largest = np.minimum(np.abs(sum(t.sums for t in tallies) / hits) + 2 / np.sqrt(hits), 1) ** 2
+    variance, squares = 0.0, abs(estimator.weights).power(2)
+    for stratum, own in zip(strata, seen, strict=True):
+        moment = chances * (largest + (1 - largest) * stratum.size / stratum.snapshots)
+        variance += stratum.size * stratum.weight**2 * (((rare & ~own | hardly) * moment) @ squares)
+    return variance
 
 
 class _Tally:
@@ -187,10 +238,19 @@ def _check_factors(calibration: Calibration, needed: np.ndarray) -> None:
 
 
 def _calibration_variance(
-    calibration: Calibration, pairs: np.ndarray, means: np.ndarray, weights: sparse.csr_array
+    calibration: Calibration,
+    pairs: np.ndarray,
+    strata: Sequence[Stratum],
+    tallies: Sequence[_Tally],
 ) -> np.ndarray:
     """The variance that each output takes from the factors, to first order."""
     needed = np.unique(pairs)
-    slopes = (means * (pairs == needed[:, None])) @ weights / calibration.factors[needed, None]
+    slopes = (
+        sum(
+            stratum.weight * ((tally.sums * (pairs == needed[:, None])) @ tally.weights)
+            for stratum, tally in zip(strata, tallies, strict=True)
+        )
+        / calibration.factors[needed, None]
+    )
     covariance = calibration.covariance[np.ix_(needed, needed)]
     return np.maximum(np.vecdot(slopes.T, (covariance @ slopes).T).real, 0)

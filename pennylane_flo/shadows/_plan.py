@@ -1,6 +1,6 @@
 """The circuits of a shadow, for users who run them themselves."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,18 +9,21 @@ import numpy as np
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
-from pennylane_flo._checks import checked_integer
 from pennylane_flo._protocols import (
     Archive,
     FilePath,
     Part,
+    as_parts,
     check_entangler,
     checked_wires,
     entropy_of,
+    listed_results,
     read_archive,
+    read_bits,
     record,
     write_archive,
 )
+from pennylane_flo.shadows._bit_order import warn_if_reversed
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape
 from pennylane_flo.shadows._shadow import Shadow, selected_circuits
 
@@ -101,24 +104,37 @@ class Plan:
         options = {"wires": self._wires, "shots": self._shots, "entangler": entangler}
         return _Tapes(partial(measurement_tape, gates, self._ensemble, **options), self._circuits)
 
-    def shadow(self, results: Iterable[Any]) -> Shadow:
+    def shadow(self, results: Iterable[Any], *, little_endian: bool | None = None) -> Shadow:
         """Make the shadow from the outcomes of :meth:`tapes`.
 
+        A warning says if the bits make clearly more sense in the reverse order.
+
         Args:
-            results: One entry for each circuit, in order: an array ``[shot, wire]`` of 0 and 1, a
-                list of strings such as ``"0110"``, or a dictionary of such strings and their
-                counts. The first wire comes first, as in PennyLane; Qiskit puts it last.
+            results: One entry for each circuit, in order, with any number of shots. An entry is
+                ``None`` for a job that failed, a result object of Qiskit, Cirq or Braket, a
+                dictionary of counts, a list of strings such as ``"0110"``, or an array
+                ``[shot, wire]`` of 0 and 1.
+            little_endian: ``True`` if the first wire is the last bit, as in Qiskit's counts, and
+                ``False`` if it is the first bit, as in PennyLane. Counts with integer or
+                hexadecimal keys need one of the two; otherwise the default is ``False``. Result
+                objects know their own order, and this does not change it.
         """
-        results = list(results)
+        if little_endian not in (None, True, False):
+            raise TypeError(f"little_endian must be True or False, not {little_endian!r}.")
+        results = listed_results(results)
         if len(results) != len(self):
             raise ValueError(
                 f"results must have one entry for each of the plan's {len(self)} circuits, not "
-                f"{len(results)}. For some of them, use plan[start:stop].shadow(results)."
+                f"{len(results)}. Put None in the place of each job that did not come back."
             )
-        bits = np.empty((len(self), self._shots, len(self._wires)), np.uint8)
-        for k, result in enumerate(results):
-            bits[k] = _read_bits(result, f"results[{k}]", *bits.shape[1:])
-        return Shadow(self._wires, [Part(self._ensemble, self._circuits, bits)])
+        outcomes = [
+            read_bits(result, f"results[{k}]", self._wires, little_endian)
+            for k, result in enumerate(results)
+        ]
+        if not (parts := [*as_parts(self._ensemble, self._circuits, outcomes).values()]):
+            raise ValueError("results holds no shots: every entry is None or empty.")
+        warn_if_reversed(self._wires, parts)
+        return Shadow(self._wires, parts)
 
     def save(self, path: FilePath) -> None:
         """Write the plan to one ``.npz`` file, atomically, to outlive this process."""
@@ -150,24 +166,3 @@ class _Tapes(Sequence[QuantumScript]):
 
     def __repr__(self) -> str:
         return f"<{len(self)} tapes>"
-
-
-def _read_bits(result: Any, name: str, shots: int, n: int) -> np.ndarray:
-    """One circuit's outcomes as ``[shot, wire]``; an axis of length one may be missing."""
-    expected = f"{name} must hold {shots} shots of {n} bits, each 0 or 1"
-    if isinstance(result, Mapping):
-        counts = [checked_integer(count, f"Each count of {name}", 0) for count in result.values()]
-        if sum(counts) != shots:
-            raise ValueError(f"{expected}, but its counts add up to {sum(counts)}.")
-        result = [string for string, count in result.items() for _ in range(count)]
-    try:
-        bits = np.asarray(result)
-        if bits.dtype.kind == "U":
-            bits = np.array([[int(digit) for digit in string] for string in bits.flat])
-    except ValueError as error:
-        raise ValueError(f"{expected}: {error}") from error
-    if bits.squeeze().shape != tuple(size for size in (shots, n) if size > 1):
-        raise ValueError(f"{expected}, but its shape is {bits.shape}.")
-    if (others := bits[(bits != 0) & (bits != 1)]).size:
-        raise ValueError(f"{expected}, but it holds {others[0]}.")
-    return bits.reshape(shots, n)

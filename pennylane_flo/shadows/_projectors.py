@@ -27,7 +27,13 @@ from pennylane_flo._protocols import (
 from pennylane_flo.gaussian import normal_form, paired_covariance
 from pennylane_flo.sampler import checked_covariance
 from pennylane_flo.shadows._ensembles import matrices, rotated
-from pennylane_flo.shadows._error_bars import Calibration, Estimator, chunks, progress_bar
+from pennylane_flo.shadows._error_bars import (
+    Calibration,
+    Estimator,
+    chunks,
+    progress_bar,
+    strata_for,
+)
 from pennylane_flo.shadows._monomial_estimates import pulled_back
 
 _PURITY_TOLERANCE = 1e-5
@@ -160,12 +166,18 @@ def vacuum_calibration(parts: Sequence[Part], n: int) -> Calibration:
     """Each degree's part of the fidelity with the vacuum, over what it would be without noise."""
     check_width(n, "Calibration")
     vacuum, ideal = paired_covariance(np.ones(n)), ideal_parts(n)
-    count, sums, products = sum(part.size for part in parts), 0.0, 0.0
-    if count < 2:
+    if sum(part.size for part in parts) < 2:
         raise ValueError("calibration needs more than one circuit.")
+
+    def losses(part: Part) -> np.ndarray:
+        return degree_parts(rotated(vacuum, part.ensemble, part.circuits), part.bits) / ideal - 1
+
+    estimator = Estimator(losses, _cost, np.arange(n + 1), sparse.eye_array(n + 1, format="csr"))
+    strata = strata_for(estimator, parts)
     with progress_bar(parts, "calibrate") as bar:
-        for chunk in chunks(parts, _cost, bar):
-            rows = degree_parts(rotated(vacuum, chunk.ensemble, chunk.circuits), chunk.bits) / ideal
-            sums, products = sums + (rows - 1).sum(axis=0), products + (rows - 1).T @ (rows - 1)
-    covariance = (products - np.outer(sums, sums) / count) / (count * (count - 1))
-    return Calibration(1 + np.asarray(sums) / count, covariance)
+        rows = [np.vstack([*map(losses, chunks(s.parts, _cost, bar))]) for s in strata]
+    mean = np.sum([s.weight * own.sum(axis=0) for s, own in zip(strata, rows, strict=True)], axis=0)
+    moves = np.vstack(
+        [np.sqrt(s.leverage) * (own - mean) for s, own in zip(strata, rows, strict=True)]
+    )
+    return Calibration(1 + mean, moves.T @ moves)

@@ -12,7 +12,7 @@ from pennylane.wires import Wires
 
 from pennylane_flo._checks import check_entries, checked_integer
 from pennylane_flo._estimate import Estimate
-from pennylane_flo._protocols import Archive, FilePath, Part, read_archive, write_archive
+from pennylane_flo._protocols import Archive, FilePath, Part, read_with_journal, write_archive
 from pennylane_flo.shadows import _projectors, _rdm
 from pennylane_flo.shadows._error_bars import Calibration, Estimator, cut, estimate
 from pennylane_flo.shadows._joining import joined
@@ -51,8 +51,9 @@ class Shadow:
         <Shadow: 200 snapshots from 100 circuits on 3 wires>
     """
 
-    def __init__(self, wires: Wires, parts: Sequence[Part]) -> None:
+    def __init__(self, wires: Wires, parts: Sequence[Part], _qubits: Any = None) -> None:
         self._wires = wires
+        self._qubits = _qubits  # The physical qubits that were measured, if they are known.
         self._parts = [
             Part(ensemble, np.ascontiguousarray(circuits), np.ascontiguousarray(bits))
             for ensemble, circuits, bits in parts
@@ -77,7 +78,8 @@ class Shadow:
         return sum(part.size for part in self._parts)
 
     def __getitem__(self, index: slice) -> "Shadow":
-        return Shadow(self._wires, cut(self._parts, selected_circuits(index, len(self))))
+        parts = cut(self._parts, selected_circuits(index, len(self)))
+        return Shadow(self._wires, parts, self._qubits)
 
     def __repr__(self) -> str:
         sizes = f"{self.snapshots} snapshots from {len(self)} circuits on {len(self._wires)} wires"
@@ -215,8 +217,9 @@ class Shadow:
     def join(self, *others: "Shadow") -> "Shadow":
         """Return one shadow with the snapshots of this and of other shadows of the same state.
 
-        Ensembles and shots per circuit may differ; each circuit counts once. Shadows of one
-        ensemble and seed, or of one plan, share their circuits, so their shots are pooled.
+        Ensembles and shots per circuit may differ. Circuits with more shots then count for more,
+        as far as those shots make them more precise. Shadows of one ensemble and seed, or of one
+        plan, share their circuits, so their shots are pooled.
 
         Example:
             >>> import pennylane as qp
@@ -229,11 +232,13 @@ class Shadow:
         for other in others:
             self._check_partner(other, "A shadow to join")
         parts = [part for shadow in (self, *others) for part in shadow._parts]
-        return Shadow(self._wires, joined(parts))
+        same = all(other._qubits == self._qubits for other in others)
+        return Shadow(self._wires, joined(parts), self._qubits if same else None)
 
     def save(self, path: FilePath) -> None:
         """Write the shadow to one ``.npz`` file, atomically; :func:`load` reads it."""
-        write_archive(path, Archive("shadow", self._wires, self._parts, {}))
+        details = {"qubits": self._qubits} if self._qubits else {}
+        write_archive(path, Archive("shadow", self._wires, self._parts, details))
 
     def _terms(self, terms: Terms, groups: int, calibration: "Shadow | None") -> Estimate:
         estimator = monomial_estimator(terms, len(self._wires))
@@ -253,6 +258,12 @@ class Shadow:
             raise ValueError(
                 "Noise differs between ensembles, so a shadow and its calibration must all be of "
                 f"one, not of {' and '.join(ensembles)}."
+            )
+        if self._qubits and vacuum._qubits and self._qubits != vacuum._qubits:
+            raise ValueError(
+                f"The shadow was taken on the physical qubits {self._qubits}, and its calibration "
+                f"on {vacuum._qubits}, whose noise differs. Take the calibration again, on a "
+                "device whose initial_layout puts the wires on the shadow's qubits."
             )
         return estimate(estimator, self._parts, groups, vacuum._calibration)
 
@@ -295,8 +306,8 @@ def load(path: FilePath) -> Shadow:
         ...     flo.shadows.load(f"{folder}/vacuum.npz")
         <Shadow: 50 snapshots from 50 circuits on 3 wires>
     """
-    _, wires, parts, _ = read_archive(path, "shadow")
-    return Shadow(wires, parts)
+    _, wires, parts, details = read_with_journal(path, "shadow")
+    return Shadow(wires, parts, details.get("qubits"))
 
 
 def selected_circuits(index: Any, count: int) -> range:

@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from scipy.stats import ortho_group
 
 import pennylane_flo as flo
-from pennylane_flo._protocols._archive import Part
+from pennylane_flo._protocols import Outcomes, Part
 from pennylane_flo.benchmarking._correlations import correlations
 from pennylane_flo.benchmarking._fit import _fit
 from pennylane_flo.benchmarking._run import _draw_steps
@@ -20,7 +20,8 @@ from tests.shadows import dense
 def test_correlations_equal_their_definition(n):
     O = ortho_group.rvs(2 * n, size=2, random_state=n)
     bits = np.random.default_rng(n).integers(2, size=(2, 5, n), dtype=np.uint8)
-    (measured,), _ = correlations(Part("sequence", O, bits), entropy=0, progress=False)
+    outcomes = Outcomes("benchmark", range(n), {}, entropy=0, pieces={0: Part("sequence", O, bits)})
+    (measured,), _ = correlations(outcomes, pairs=1, progress=False)
     for k in range(2 * n + 1):
         odd = k % 2
         basis = qp.matrix(qp.Hadamard(0) if odd else qp.Identity(0), range(n))

@@ -170,7 +170,6 @@ def test_a_failed_run_resumes_from_its_checkpoint(tmp_path):
     content = path.read_bytes()
     for changes in (
         {"lengths": [1, 3]},
-        {"sequences": 4},
         {"shots": 9},
         {"noise": lambda: qp.Z(0)},
     ):

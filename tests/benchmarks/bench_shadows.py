@@ -1,5 +1,6 @@
 """Shadows and randomized benchmarking."""
 
+import tempfile
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +9,7 @@ from pfapack.ctypes import pfaffian
 from scipy.stats import special_ortho_group
 
 import pennylane_flo as flo
-from tests.benchmarks.harness import Row, best_time, faster, memory
+from tests.benchmarks.harness import Row, best_time, best_times, faster, memory, within
 from tests.benchmarks.jobs import haar_shadow
 
 
@@ -84,8 +85,29 @@ def benchmarking(n=16):
     )
 
 
+def checkpointing(n=16, batches=30, batch_size=200):
+    device = qp.device("flo.matchgate", wires=n)
+
+    def run(count):
+        options = {"ensemble": "haar", "seed": 1, "batch_size": batch_size, "progress": False}
+        with tempfile.TemporaryDirectory() as folder:
+            path = f"{folder}/run.npz"
+            flo.shadows.collect(
+                lambda: None, device, count * batch_size, checkpoint=path, **options
+            )
+
+    return within(
+        f'collect with a checkpoint: {10 * batches} batches of {batch_size} `"haar"` circuits, '
+        f"n = {n}",
+        f"{batches} such batches",
+        *best_times(lambda: run(10 * batches), lambda: run(batches), repeats=2),
+        12,
+    )
+
+
 def rows():
     yield matching_gates()
     yield collecting()
     yield two_rdm()
+    yield checkpointing()
     yield benchmarking()

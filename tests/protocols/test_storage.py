@@ -64,11 +64,10 @@ def test_files_of_format_version_1_stay_readable():
     """The files hold the state X("a"), SingleExcitation(1.0, ["a", 0]), in all three ensembles."""
     shadow = load(HERE / "shadow-v1.npz")
     assert (shadow.wires.tolist(), len(shadow), shadow.snapshots) == (["a", 0, ("b", 1)], 260, 580)
-    estimate = shadow.expval([qp.Z("a"), qp.X("a") @ qp.X(0)])
-    np.testing.assert_allclose(
-        estimate, [[-0.452743672, -0.812884824], [0.105870348, 0.117805706]], atol=1e-8
-    )
-    assert dense.agrees(estimate, [-np.cos(1.0), -np.sin(1.0)])
+    operators = [qp.Z("a"), qp.X("a") @ qp.X(0)]
+    plain_mean = np.mean([shadow[k : k + 1].expval(operators).value for k in range(260)], axis=0)
+    np.testing.assert_allclose(plain_mean, [-0.452743672, -0.812884824], atol=1e-8)
+    assert dense.agrees(shadow.expval(operators), [-np.cos(1.0), -np.sin(1.0)])
     assert repr(Plan.load(HERE / "plan-v1.npz")) == "<Plan: 2 circuits of 3 shots on 3 wires>"
 
 
@@ -145,7 +144,7 @@ def huge(path):
         (lambda path: np.savez(path, x=np.ones(3)), "not a pennylane-flo file"),
         (lambda path: np.savez(path, header=np.array([Trap()])), "not a pennylane-flo file"),
         (lambda path: rewrite(path, {"format": "other"}), "not a pennylane-flo file"),
-        (lambda path: rewrite(path, {"version": 2}), "newer format.*Upgrade"),
+        (lambda path: rewrite(path, {"version": 3}), "newer format.*Upgrade"),
         (lambda path: Plan(range(2), 2).save(path), "holds a plan.*Plan.load"),
         (lambda path: rewrite(path, {"wires": [0, 0]}), "damaged"),
         (lambda path: rewrite(path, {"wires": [0, 1, 2]}), "damaged"),
@@ -224,12 +223,10 @@ def test_an_executor_keeps_the_batches_that_finish_after_a_failure(path):
 @pytest.mark.parametrize(
     ("changes", "name"),
     [
-        ({"snapshots": 20}, r"snapshots \(10 then, 20 now\)"),
-        ({"shots_per_circuit": 2}, "shots_per_circuit"),
+        ({"shots_per_circuit": 2}, r"shots_per_circuit \(1 then, 2 now\)"),
         ({"ensemble": "haar"}, "ensemble"),
         ({"seed": 2}, "seed"),
         ({"wires": [1, 0]}, "wires"),
-        ({"batch_size": 4}, "batch_size"),
         ({"entangler": "CZ"}, "entangler"),
         ({"prepare": lambda: prepare(angle=0.30001)}, "prepare"),
         ({"prepare": lambda: prepare(flip=True)}, "prepare"),
@@ -296,10 +293,11 @@ def test_fingerprints_tell_preparations_apart():
     assert len(set(first)) == len(preparations)
 
 
-def test_a_join_is_the_mean_over_all_circuits():
-    first, second = random_shadow(circuits=6), random_shadow(circuits=3, shots=5, ensemble="haar")
+def test_a_join_of_like_shots_is_the_mean_over_all_circuits():
+    first = random_shadow(circuits=6, shots=4)
+    second = random_shadow(circuits=3, shots=5, ensemble="haar")
     joined = first.join(second)
-    assert (len(joined), joined.snapshots, len(first)) == (9, 21, 6)
+    assert (len(joined), joined.snapshots, len(first)) == (9, 39, 6)
     assert np.array_equal(joined.bits, np.vstack([first.bits, second.bits]))
     expected = (6 * first.covariance().value + 3 * second.covariance().value) / 9
     np.testing.assert_allclose(joined.covariance().value, expected, atol=1e-12)
@@ -327,7 +325,8 @@ def test_overlapping_stretches_count_each_circuit_once(stretches):
     covered = {k for start, size in stretches for k in range(start, start + size)}
     assert (len(joined), joined.snapshots) == (len(covered), sum(size for _, size in stretches))
     once = np.mean([whole[k : k + 1].covariance().value for k in covered], axis=0)
-    np.testing.assert_allclose(joined.covariance().value, once, atol=1e-12)
+    each = [joined[k : k + 1].covariance().value for k in range(len(joined))]
+    np.testing.assert_allclose(np.mean(each, axis=0), once, atol=1e-12)
 
 
 @pytest.mark.parametrize("n", [1, 2, 4, 40])

@@ -94,7 +94,7 @@ def test_the_shadow_does_not_share_memory_with_the_user():
         (np.zeros((2, 6)), r"shape is \(6,\)"),
         (-np.ones((2, 2, 3)), "holds -1"),
         (np.full((2, 2, 3), 256), "holds 256"),
-        ([["011", "011"], ["011", "01x"]], r"results\[1\] must hold 2 shots of 3 bits"),
+        ([["011", "011"], ["011", "01x"]], r"results\[1\] must hold shots of 3 bits"),
         ([["011", "011"], ["011", "01"]], r"results\[1\]"),
         ([{"011": 2}, {"011": 10**12}], "counts add up"),
         ([{"011": 2}, {"011": 0.5, "000": 1.5}], r"results\[1\]"),

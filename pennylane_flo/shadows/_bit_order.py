@@ -1,0 +1,67 @@
+"""Notices bit strings that were handed over in reverse.
+
+In the wrong order, a bit belongs to another pair of Majoranas than the one it measured, and the
+circuit's random signs turn every entry of the covariance into noise. So the two orders are compared
+by the odds that their covariance is more than noise. For pure noise the odds have a mean of at most
+1, so they pass a large number only with the inverse of that number as their chance.
+"""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from pennylane.wires import Wires
+from scipy.special import logsumexp
+
+from pennylane_flo._protocols import Part
+from pennylane_flo.shadows._error_bars import cut, estimate
+from pennylane_flo.shadows._monomial_estimates import monomial_estimator
+from pennylane_flo.shadows._strata import resampled
+from pennylane_flo.shadows._terms import Addends, gather
+
+_LOG_ODDS = np.log(1e4)
+_CIRCUITS_PER_WIRE = 200
+"""So many circuits measure each entry a hundred times. More would only take longer."""
+
+_MOST_SHOTS = 4
+_ENTRIES = 4096
+"""About the most entries to look at: those nearest the diagonal."""
+
+
+def warn_if_reversed(wires: Wires, parts: Sequence[Part]) -> None:
+    """Warn if the bits show a clear signal in reverse, and much less as they are."""
+    n = len(wires)
+    count = min(sum(part.size for part in parts), _CIRCUITS_PER_WIRE * n)
+    if n == 1 or count < 2 * n:
+        return
+    parts = cut(parts, range(count))
+    parts = resampled(parts, min(_MOST_SHOTS, max(part.shots for part in parts)))
+    reverse = _log_odds([part._replace(bits=part.bits[..., ::-1].copy()) for part in parts], n)
+    if reverse > _LOG_ODDS and reverse > _LOG_ODDS + 2 * _log_odds(parts, n):
+        warnings.warn(
+            "These bits show clearly more signal when they are read in reverse, so their order is "
+            "probably wrong. Pass little_endian=True if the first wire is the last bit, as in "
+            "Qiskit's counts, and not if it is the first bit.",
+            stacklevel=3,
+        )
+
+
+def _log_odds(parts: Sequence[Part], n: int) -> float:
+    """The log of the likelihood ratio to noise, averaged over some patterns and sizes of signal."""
+    count = sum(part.size for part in parts)
+    reach = max(1, _ENTRIES // (2 * n))
+    modes = np.array([(a, b) for a in range(2 * n) for b in range(a + 1, 2 * n)[:reach]], np.int16)
+    terms = gather([Addends(modes, np.arange(len(modes)), np.ones(len(modes)))], len(modes))
+    value, stderr = estimate(monomial_estimator(terms, n)._replace(chances=None), parts, 1, None)
+    on_one_wire = modes[:, 0] // 2 == modes[:, 1] // 2
+
+    # Each entry's sum over the root of its sum of squares has tails no heavier than a normal one.
+    scale = np.sqrt(((count - 1) * stderr**2 + np.abs(value) ** 2) / count)
+    scores = np.abs(value) / np.maximum(scale, 1e-12)
+    largest = np.sqrt(count / (2 * n - 1))
+    logs = []
+    for size in largest * 0.5 ** np.arange(4):
+        ratios = np.logaddexp(size * scores, -size * scores) - np.log(2) - size**2 / 2
+        for chosen, share in [(ratios[on_one_wire], 0.5), (ratios, 0.5 / n), (ratios, 0.9)]:
+            logs.append(np.logaddexp(np.log1p(-share), np.log(share) + chosen).sum())
+    return logsumexp(logs) - np.log(len(logs))

@@ -1,0 +1,247 @@
+"""Shadows and benchmarking on the plugins' own simulators and fake backends."""
+
+import warnings
+from itertools import pairwise
+
+import cirq
+import numpy as np
+import pennylane as qp
+import pytest
+from braket.circuits import Gate
+from braket.circuits.noise_model import GateCriteria, NoiseModel as BraketNoise
+from braket.circuits.noises import TwoQubitDepolarizing
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+import pennylane_flo as flo
+from pennylane_flo.shadows import collect, load
+from tests.shadows import dense
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Since backends now support:DeprecationWarning",
+    "ignore:.*has no QubitProperties:UserWarning",
+)
+
+FIDELITY = (4 * (0.95**2 * 15 / 16 + 1 / 16) + 1) / 5
+"""Of a step on two wires: two CNOTs, each of which depolarises both wires with the chance 0.05."""
+
+
+class Recording(GenericBackendV2):
+    """Keeps the circuits that it has run, seeds each job, and fails after `limit` of them."""
+
+    def __init__(self, couplings, limit=None, seed=1, **options):
+        couplings = CouplingMap(couplings)
+        couplings.make_symmetric()
+        super().__init__(couplings.size(), coupling_map=couplings, seed=seed, **options)
+        self.log = Log(limit)
+
+    def run(self, circuits, **options):
+        if len(self.log.circuits) == self.log.limit:
+            raise ConnectionError("The backend went offline.")
+        self.log.circuits += circuits
+        return super().run(circuits, **options | {"seed_simulator": 10**6 * len(self.log.circuits)})
+
+    def measured_qubits(self):
+        """The different tuples of physical qubits that the classical bits were read from."""
+        return {
+            tuple(q for _, q in sorted(pairs))
+            for c in self.log.circuits
+            if (
+                pairs := [
+                    (c.find_bit(i.clbits[0]).index, c.find_bit(i.qubits[0]).index)
+                    for i in c.get_instructions("measure")
+                ]
+            )
+        }
+
+
+class Log:
+    """Qiskit's sampler runs a deep copy of the backend, which must write to the same log."""
+
+    def __init__(self, limit):
+        self.circuits, self.limit = [], limit
+
+    def __deepcopy__(self, memo):
+        return self
+
+
+def line(n, **options):
+    return Recording(list(pairwise(range(n))), **options)
+
+
+def remote(backend, wires=3, **options):
+    return qp.device("qiskit.remote", wires=wires, backend=backend, **options)
+
+
+def aer_noise():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), "cx")
+    return model
+
+
+class CirqNoise(cirq.NoiseModel):
+    def noisy_operation(self, operation):
+        if len(operation.qubits) == 1:
+            return operation
+        return [operation, cirq.depolarize(0.05 * 15 / 16, n_qubits=2)(*operation.qubits)]
+
+
+def noisy_device(name):
+    if name == "qiskit.aer":
+        return qp.device(name, wires=2, noise_model=aer_noise())
+    if name == "qiskit.remote":
+        return remote(AerSimulator(noise_model=aer_noise()), 2, optimization_level=3)
+    if name == "cirq.simulator":
+        simulator = cirq.DensityMatrixSimulator(noise=CirqNoise(), seed=1)
+        return qp.device(name, wires=2, simulator=simulator)
+    model = BraketNoise().add_noise(TwoQubitDepolarizing(0.05 * 15 / 16), GateCriteria(Gate.CNot))
+    return qp.device(name, wires=2, backend="braket_dm", noise_model=model)
+
+
+@pytest.mark.parametrize(
+    "name", ["qiskit.aer", "qiskit.remote", "cirq.simulator", "braket.local.qubit"]
+)
+def test_benchmarking_sees_the_noise_of_every_step(name):
+    # Not every plugin's shots can be seeded. The value scatters by 0.008; merged steps give 1.
+    result = flo.benchmarking.run(noisy_device(name), [1, 4], 5, shots=800, seed=1)
+    assert abs(result.fidelity.value - FIDELITY) < 0.04
+
+
+@pytest.mark.parametrize("name", ["qiskit.aer", "qiskit.remote"])
+def test_gates_that_add_up_to_nothing_are_run(name):
+    def idle():
+        qp.CNOT([0, 1])
+        qp.CNOT([0, 1])
+
+    backend = line(2, noise_info=False)
+    device = qp.device(name, wires=2, backend=backend)
+    flo.benchmarking.run(device, [1, 3], 2, shots=5, seed=1, noise=idle)
+    assert [circuit.count_ops()["cx"] for circuit in backend.log.circuits] == [4, 4, 12, 12] * 2
+
+
+def distant_gates():
+    qp.X(0)
+    qp.IsingXX(1.0, [0, 2])
+    qp.SWAP([0, 1])
+
+
+def test_a_run_and_its_calibration_meet_the_same_qubits():
+    backend, options = line(7), {"shots_per_circuit": 250, "ensemble": "clifford"}
+    device = remote(backend)
+    shadow = collect(lambda: qp.X(0), device, 1500, seed=1, **options)
+    vacuum = collect(lambda: None, remote(backend), 1500, seed=2, **options)
+    collect(distant_gates, device, 4, seed=3)
+    (qubits,) = backend.measured_qubits()
+    assert set(np.diff(qubits)) in ({1}, {-1})
+    assert dense.agrees(shadow.expval(qp.Z(0) @ qp.Z(1) @ qp.Z(2), calibration=vacuum), -1, 3)
+    assert not dense.agrees(shadow.expval(qp.Z(0) @ qp.Z(1) @ qp.Z(2)), -1, 3)
+    assert device._transpile_args == {}
+
+
+@pytest.mark.parametrize(
+    ("couplings", "options"),
+    [
+        ([(0, 1), (0, 2), (0, 3)], {}),  # No line of four qubits.
+        (list(pairwise(range(6))), {"initial_layout": [3, 1, 2, 4]}),
+        (list(pairwise(range(6))), {"layout_method": "dense", "optimization_level": 3}),
+    ],
+)
+def test_routed_gates_leave_every_wire_on_its_qubit(couplings, options):
+    def prepare():
+        qp.BasisState([1, 0, 0, 0], range(4))
+        qp.CNOT([0, 3])
+        qp.Toffoli([3, 0, 1])
+        qp.SWAP([0, 2])
+
+    backend = Recording(couplings, noise_info=False)
+    shadow = collect(prepare, remote(backend, 4, **options), 8, seed=1)
+    (qubits,) = backend.measured_qubits()
+    assert list(qubits) == options.get("initial_layout", list(qubits))
+    assert_measures_exactly(shadow, [1, -1, -1, -1])
+
+
+def assert_measures_exactly(shadow, signs):
+    """A circuit that brings a wire's two Majoranas together finds its Z without fail."""
+    words = [qp.Z(wire) for wire in shadow.wires]
+    values = np.array([shadow[k : k + 1].expval(words).value for k in range(len(shadow))])
+    assert (values * signs >= 0).all() and np.count_nonzero(values) >= 3
+    assert shadow.expval(qp.prod(*words)) == (np.prod(signs), 0)
+
+
+@pytest.mark.parametrize("labels", [[2, 0, 1], ["b", 0, 7]])
+@pytest.mark.parametrize(
+    "name", ["qiskit.remote", "qiskit.aer", "cirq.simulator", "braket.local.qubit"]
+)
+def test_the_devices_wires_may_have_any_labels(name, labels):
+    options = {"backend": line(5, noise_info=False)} if name == "qiskit.remote" else {}
+    device = qp.device(name, wires=labels, **options)
+    for wires in (labels, labels[1:]):
+        shadow = collect(lambda: qp.X(0), device, 6, wires=wires, seed=1)
+        assert_measures_exactly(shadow, [-1 if wire == 0 else 1 for wire in wires])
+    assert device.wires.tolist() == labels
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"initial_layout": [0, 2, 4]}, {"initial_layout": {}}, {"approximation_degree": 0.9}],
+)
+def test_options_that_would_bias_the_result_are_refused_by_name(options):
+    device = remote(backend := line(5), **options)
+    with pytest.raises(ValueError, match=next(iter(options))):
+        collect(lambda: None, device, 2)
+    with pytest.raises(ValueError, match=next(iter(options))):
+        flo.benchmarking.run(device, [1, 2], 2, shots=1)
+    assert not backend.log.circuits
+
+
+def test_a_calibration_on_other_qubits_is_refused(tmp_path):
+    here, there = (remote(line(4), 2, initial_layout=qubits) for qubits in ([0, 1], [2, 3]))
+    collect(lambda: None, here, 2).save(tmp_path / "shadow.npz")
+    with pytest.raises(ValueError, match=r"qubits \[0, 1\], and its calibration on \[2, 3\]"):
+        load(tmp_path / "shadow.npz")[:2].rdm(1, calibration=collect(lambda: None, there, 2))
+
+
+def test_every_finished_job_is_kept_and_a_resumed_run_stays_on_its_qubits(tmp_path):
+    path, first = tmp_path / "run.npz", line(9, limit=3)
+    with pytest.raises(ConnectionError) as failure:
+        collect(lambda: qp.X(0), remote(first), 5, checkpoint=path)
+    assert len(load(path)) == len(failure.value.shadow) == 3
+
+    drifted, fresh = line(9, seed=2), line(9, seed=2)  # Other qubits are the best ones now.
+    collect(lambda: qp.X(0), remote(fresh), 1)
+    with pytest.raises(ValueError, match="other settings: initial_layout"):
+        collect(lambda: qp.X(0), remote(drifted, initial_layout=[3, 5, 4]), 5, checkpoint=path)
+    assert len(collect(lambda: qp.X(0), remote(drifted), 5, checkpoint=path)) == 5
+    assert len(drifted.log.circuits) == 2
+    assert drifted.measured_qubits() == first.measured_qubits() != fresh.measured_qubits()
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [("cirq.simulator", "generate_samples"), ("braket.local.qubit", "_run_task")],
+)
+def test_cirq_and_braket_keep_every_finished_job(name, method, monkeypatch):
+    device = qp.device(name, wires=2)
+    target = getattr(device, "target_device", device)
+    jobs = iter([getattr(target, method)] * 3 + [lambda *args, **kwargs: 1 / 0])
+    monkeypatch.setattr(target, method, lambda *args, **kwargs: next(jobs)(*args, **kwargs))
+    with pytest.raises(ZeroDivisionError) as failure:
+        collect(lambda: None, device, 5)
+    assert len(failure.value.shadow) == 3
+
+
+def test_a_braket_qpu_must_be_told_not_to_compile():
+    def qpu(**options):
+        device = qp.device("braket.local.qubit", wires=2)
+        device._device.type = "QPU"  # A local simulator that says so; nothing is sent anywhere.
+        vars(device).update(options)
+        return device
+
+    with pytest.raises(ValueError, match="verbatim=True"):
+        flo.benchmarking.run(qpu(), [1, 2], 2, shots=1)
+    with pytest.warns(UserWarning, match="disable_qubit_rewiring=True"):
+        collect(lambda: None, qpu(), 1)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert len(collect(lambda: None, qpu(_verbatim=True), 1)) == 1

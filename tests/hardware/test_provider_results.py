@@ -1,0 +1,180 @@
+"""`Plan.shadow` reads results as the providers' own simulators return them."""
+
+import json
+import warnings
+from collections import Counter
+
+import cirq
+import numpy as np
+import pandas as pd
+import pennylane as qp
+import pytest
+from braket.circuits import Circuit
+from braket.devices import LocalSimulator
+from braket.program_sets import ProgramSet
+from hypothesis import given, strategies as st
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.primitives import StatevectorSampler
+from qiskit_aer import AerSimulator
+
+import pennylane_flo as flo
+from pennylane_flo.shadows import Plan
+from tests.shadows import dense
+
+N, SHOTS = 12, 3
+STRINGS = np.array([[1, 0, 1] + [0] * 9, [0, 0, 0, 1, 1] + [0] * 5 + [1, 0]])
+PLAN = Plan(range(N), 2 * SHOTS, shots_per_circuit=SHOTS, seed=1)
+
+
+def assert_read_right(results, **options):
+    np.testing.assert_array_equal(PLAN.shadow(results, **options).bits, STRINGS.repeat(SHOTS, 0))
+
+
+def qiskit_circuits(*sizes):
+    registers = [ClassicalRegister(size, f"c{k}") for k, size in enumerate(sizes)]
+    circuits = [QuantumCircuit(QuantumRegister(N), *registers) for _ in STRINGS]
+    for circuit, string in zip(circuits, STRINGS, strict=True):
+        circuit.x(np.flatnonzero(string).tolist())
+        circuit.measure(range(N), range(N))
+    return circuits
+
+
+@pytest.mark.parametrize("sizes", [(N,), (5, 7)])
+def test_qiskit(sizes):
+    sampled = StatevectorSampler().run(qiskit_circuits(*sizes), shots=SHOTS).result()
+    ran = AerSimulator().run(qiskit_circuits(*sizes), shots=SHOTS, memory=True).result()
+    arrays = [pub.join_data() for pub in sampled]
+    alone = [StatevectorSampler().run([c], shots=SHOTS).result() for c in qiskit_circuits(*sizes)]
+    ran_alone = [AerSimulator().run(c, shots=SHOTS).result() for c in qiskit_circuits(*sizes)]
+    for results in (sampled, [pub.data for pub in sampled], arrays, alone, ran, ran_alone):
+        assert_read_right(results)
+        assert_read_right(results, little_endian=True)
+    assert_read_right(ran.get_counts(), little_endian=True)
+    assert_read_right(map(ran.get_memory, range(2)), little_endian=True)
+    for numbers in ([a.get_int_counts() for a in arrays], [r.data.counts for r in ran.results]):
+        assert_read_right(numbers, little_endian=True)
+        with pytest.raises(ValueError, match="ambiguous.*little_endian=True"):
+            PLAN.shadow(numbers)
+
+
+def test_qiskit_results_with_a_second_register_are_refused():
+    results = StatevectorSampler().run(qiskit_circuits(N, N), shots=SHOTS).result()
+    with pytest.raises(ValueError, match="registers have the sizes {'c0': 12, 'c1': 12}"):
+        PLAN.shadow(results)
+    assert_read_right([pub.data.c0 for pub in results])
+
+
+def cirq_results(measure):
+    qubits = cirq.LineQubit.range(N)
+    flips = [[cirq.X(qubits[q]) for q in np.flatnonzero(string)] for string in STRINGS]
+    return [cirq.Simulator().run(cirq.Circuit(x, measure(qubits)), None, SHOTS) for x in flips]
+
+
+def test_cirq():
+    for key in ("c_{}", "q({})", "{}"):
+        results = cirq_results(
+            lambda qubits, key=key: [cirq.measure(q, key=key.format(q.x)) for q in qubits]
+        )
+        assert_read_right(results)
+        assert_read_right([[result] for result in results])  # As from run_batch
+        assert_read_right([result.measurements for result in results])
+        assert_read_right([result.data.sort_index(axis=1) for result in results])
+    results = cirq_results(lambda qubits: cirq.measure(*qubits, key="m"))
+    assert_read_right(results)
+    assert_read_right([result.histogram(key="m") for result in results], little_endian=False)
+    unnumbered = cirq_results(lambda qubits: [cirq.measure(q, key=chr(97 + q.x)) for q in qubits])
+    for unclear in ([result.data for result in results], unnumbered):
+        with pytest.raises(ValueError, match="do not tell the order of the wires"):
+            PLAN.shadow(unclear)
+
+
+def test_a_table_whose_columns_are_the_wires():
+    for wires in (["b", "a", "c"], [2, 0, 1], ["q7", "q3", "q5"]):
+        table = pd.DataFrame([[1, 0, 0]], columns=wires)
+        assert Plan(wires, 1).shadow([table]).bits.tolist() == [[1, 0, 0]]
+    shuffled = pd.DataFrame([[0, 1]], columns=["a", "b"])
+    assert Plan(["b", "a"], 1).shadow([shuffled]).bits.tolist() == [[1, 0]]
+
+
+def test_braket():
+    def circuits(order):
+        return [Circuit().i(range(N)).x(np.flatnonzero(s).tolist()).measure(order) for s in STRINGS]
+
+    for order in (range(N), [*range(1, N), 0]):
+        assert_read_right([LocalSimulator().run(c, shots=SHOTS).result() for c in circuits(order)])
+    assert_read_right(LocalSimulator().run(ProgramSet(circuits(range(N)), SHOTS)).result())
+    idle = LocalSimulator().run(Circuit().x([0, 2]), shots=SHOTS).result()
+    with pytest.raises(ValueError, match=r"shape is \(3, 2\)"):
+        PLAN.shadow([idle, None])
+
+
+@given(st.integers(1, 70), st.lists(st.integers(0, 4), min_size=1, max_size=6), st.booleans())
+def test_counts_in_any_spelling_with_any_shots(n, shots, little_endian):
+    rng, plan = np.random.default_rng(n), Plan(range(n), len(shots) + 1, seed=1)
+    outcomes = [np.unique(rng.integers(2, size=(k, n)), axis=0) for k in [*shots, 1]]
+    texts = [["".join(map(str, row[:: 1 - 2 * little_endian])) for row in o] for o in outcomes]
+    for key, count in [
+        (lambda text: int(text, 2), 2),
+        (lambda text: hex(int(text, 2)), 2.0),
+        (lambda text: f"{text[:2]} {text[2:]}", np.float32(2)),
+        (lambda text: f"\ufeff{text}\r\n", "2"),
+    ]:
+        results = [dict.fromkeys(map(key, own), count) or None for own in texts]
+        shadow = plan.shadow(results, little_endian=little_endian)
+        np.testing.assert_array_equal(shadow.bits, np.vstack(outcomes).repeat(2, axis=0))
+        kept = [k for k, own in enumerate(texts) if own]
+        circuits = np.vstack([part.circuits for part in shadow._parts])
+        np.testing.assert_array_equal(circuits, plan._circuits[kept])
+
+
+@pytest.mark.parametrize(
+    ("results", "error", "message"),
+    [
+        ([None, {}], ValueError, "no shots"),
+        ({"011": 1, "100": 1}, TypeError, "one entry for each circuit"),
+        ([{"011": 1}, {8: 1}], ValueError, r"results\[1\].*does not fit"),
+        ([{"011": 1}, {-1: 1}], ValueError, "does not fit"),
+        (json.loads(json.dumps([{5: 1}, None])), ValueError, "the outcome '5'"),
+        ([{"011": -1}, None], ValueError, "the count -1"),
+        ([{"011": np.nan}, None], ValueError, "the count nan"),
+        ([{"011 000": 1}, None], ValueError, "the outcome '011 000'"),
+        ([ConnectionError(), None], ValueError, "it is a ConnectionError"),
+    ],
+)
+def test_results_that_cannot_be_read_are_refused(results, error, message):
+    with pytest.raises(error, match=message):
+        Plan(range(3), 2).shadow(results, little_endian=True)
+
+
+def warns(plan, bits):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        plan.shadow(bits)
+    return any("little_endian=True" in str(warning.message) for warning in caught)
+
+
+def measured(prepare, n, circuits, seed, shots=1, **options):
+    options |= {"seed": seed, "shots_per_circuit": shots}
+    device = qp.device("flo.matchgate", wires=n)
+    shadow = flo.shadows.collect(prepare, device, circuits * shots, **options)
+    return Plan(range(n), circuits * shots, **options), shadow.bits.reshape(circuits, shots, n)
+
+
+@pytest.mark.parametrize("ensemble", dense.ENSEMBLES)
+def test_reversed_strings_give_a_warning(ensemble):
+    for seed in range(10):
+        plan, bits = measured(lambda: qp.X(0), N, 300, seed, ensemble=ensemble)
+        assert warns(plan, bits[..., ::-1]) and not warns(plan, bits)
+    plan, bits = measured(lambda: flo.HaarActiveFLO(wires=range(5), seed=1), 5, 200, 1, shots=5)
+    counts = [Counter("".join(map(str, row[::-1])) for row in own) for own in bits]
+    assert warns(plan, counts)
+    with warnings.catch_warnings(action="error"):
+        plan.shadow(counts, little_endian=True)
+
+
+@pytest.mark.parametrize("n", [2, 3, 6])
+def test_right_data_give_no_warning_however_noisy(n):
+    for seed in range(8):
+        plan, bits = measured(lambda: qp.X(0), n, 40 * (1 + seed), seed, shots=1 + seed % 3)
+        rng = np.random.default_rng(seed)
+        for flips in (0, 0.2, 0.5, np.linspace(0, 0.5, n), bits * 0.9):
+            assert not warns(plan, bits ^ (rng.random(bits.shape) < flips))
