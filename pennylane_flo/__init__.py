@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
-from pennylane_flo._measuring import covariance
+from pennylane_flo._measuring import covariance, probs_of
 from pennylane_flo.models import ground_state
 from pennylane_flo.sampler import (
     active_angles,
@@ -50,6 +50,7 @@ __all__ = [
     "ground_state",
     "majorana_matrix",
     "passive_angles",
+    "probs_of",
     "sample_active",
     "sample_clifford",
     "sample_clifford_angles",

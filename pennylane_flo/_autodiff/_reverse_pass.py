@@ -37,14 +37,14 @@ def answers(circuit: Circuit, queries: Sequence[Query]) -> Sequence[Array]:
     return _differentiable(partial(evaluate, queries=queries), circuit, rows)
 
 
-def majorana_matrices(circuit: Circuit) -> Array:
-    """The Majorana matrices of a circuit of unitary steps, with a leading batch axis."""
-    return _differentiable(_matrices, circuit, circuit.size)[0]
+def majorana_matrices(circuit: Circuit, modes: np.ndarray | None = None) -> Array:
+    """The Majorana matrices of a circuit of unitary steps, or their rows ``modes``, as a batch."""
+    modes = np.arange(circuit.size) if modes is None else modes
+    return _differentiable(partial(_matrices, modes=modes), circuit, len(modes))[0]
 
 
-def _matrices(circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
+def _matrices(circuit: Circuit, modes: np.ndarray) -> tuple[list[np.ndarray], Pullback]:
     steps: Any = circuit.steps
-    modes = np.arange(circuit.size)
     rows = majorana_rows(steps, modes, circuit.size)
     return [rows], lambda bars: pull_rows(steps, modes, rows, np.array(bars[0], order="C"))
 

@@ -2,6 +2,7 @@
 
 from pennylane_flo._kernels._dephasing import PauliErrors, apply_errors, dephase, draw_errors
 from pennylane_flo._kernels._elimination import defer_phases, defer_z, eliminate
+from pennylane_flo._kernels._form_action import apply_forms
 from pennylane_flo._kernels._kraus import draw_kraus
 from pennylane_flo._kernels._monomials import (
     Monomials,
@@ -14,6 +15,7 @@ from pennylane_flo._kernels._monomials import (
     wick,
 )
 from pennylane_flo._kernels._pfaffian import pfaffian
+from pennylane_flo._kernels._pfaffian_sums import Terms, pfaffian_sum, seconds_for
 from pennylane_flo._kernels._probabilities import all_probabilities, probability, pull_probabilities
 from pennylane_flo._kernels._rotations import (
     Schedule,
@@ -31,11 +33,13 @@ __all__ = [
     "Monomials",
     "PauliErrors",
     "Schedule",
+    "Terms",
     "X",
     "Y",
     "Z",
     "all_probabilities",
     "apply_errors",
+    "apply_forms",
     "commuting_products",
     "defer_phases",
     "defer_z",
@@ -47,12 +51,14 @@ __all__ = [
     "kernel",
     "make_schedule",
     "pfaffian",
+    "pfaffian_sum",
     "probability",
     "pull_probabilities",
     "pull_wick",
     "rotate",
     "sample_bits",
     "sample_particles",
+    "seconds_for",
     "serial_blas",
     "spread",
     "sweep_orbital",

@@ -144,9 +144,9 @@ def _tree(levels: Sequence[Terms]) -> Tree:
 def _spans(levels: Sequence[Terms], tree: Tree) -> tuple[int, Iterator]:
     """The number of tasks, and the first and last terms of each on every level.
 
-    A task has one term of each of the first levels, which it eliminates afresh, and some of the next.
+    A task has one term of each of the first levels, eliminated afresh, and some of the next.
     """
-    visits, path, depth = _visits(levels), 0.0, 0
+    visits, path, depth = _visits(levels), 4e-9 * float(tree.spaces[0]), 0
     while depth + 1 < len(levels):
         longer = path + visits[depth] / levels[depth].size
         if seconds_for(levels[depth + 1 :]) < max(_TASK, 8 * longer):

@@ -117,7 +117,7 @@ def walk_tree(
                     height += np.log(square(get(flat, space + k * size + k + 1))) / 2
                 notes[own, 1] = max(notes[own, 1], height if square(factor) else -np.inf)
                 gains[level] = np.exp(notes[own, 0] / max(done[level] // 2, 1))
-                factor = factor if done[level] else constant(flat, gains[level])
+                factor = factor * constant(flat, 1.0 if done[level] else gains[level])
             for k in range(0, done[level], 2):
                 factor = factor * (
                     get(flat, space + k * size + k + 1) * constant(flat, gains[level])
@@ -200,7 +200,7 @@ def _eliminate(
 def _scan(
     flat: np.ndarray, base: int, size: int, active: int, k: int, row: int
 ) -> tuple[int, float, float]:
-    """A row's best partner from ``k`` to ``active``, their squared entry, and its largest of all."""
+    """A row's best partner from ``k`` to ``active``, their squared entry, and its largest."""
     partner, pivot = row, -1.0
     for j in range(k, active):
         entry = square(get(flat, base + min(row, j) * size + max(row, j))) if j != row else -1.0

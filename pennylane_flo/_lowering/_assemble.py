@@ -21,18 +21,26 @@ from pennylane_flo._lowering._one_qubit import (
     split_ends,
 )
 from pennylane_flo._lowering._pieces import Gate, NotGaussian, Piece, merged, unitary_pieces
-from pennylane_flo._lowering._refusals import check_arrays, check_finite, refusal, with_way_out
+from pennylane_flo._lowering._refusals import check_arrays, naming, refusal
 from pennylane_flo._lowering._sequence import sequenced
 from pennylane_flo.gaussian import Circuit, Measurement
 
 
-@with_way_out
 def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     """Lower the operations, or raise a ``DeviceError`` that names one that has no lowering."""
-    gates = _broken_down(operations, chain)
-    preludes, middle, postludes = split_ends(gates)
+    return assembled(*split_ends(_broken_down(operations, chain)), chain, operations)
+
+
+def assembled(
+    preludes: dict[int, list[Gate]],
+    middle: Sequence[Gate],
+    postludes: dict[int, list[Gate]],
+    chain: Chain,
+    operations: Sequence[Operator],
+) -> Lowered:
+    """The circuit of the gates that prepare each wire, those in the middle, and the read-outs."""
     steps, given, columns = sequenced(middle)
-    inputs, noise, pure = input_state(chain.n, preludes, given, gates)
+    inputs, noise, pure = input_state(chain.n, preludes, given, middle)
     readouts = {p: _readout(own) for p, own in postludes.items()}
     noise, measured_after_noise = _first_noise(noise, middle)
 
@@ -48,7 +56,17 @@ def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     )
     ends = preludes, postludes
     return Lowered(
-        chain, circuit, readouts, columns, noise, measured_after_noise, pure, ends, damping
+        chain,
+        circuit,
+        readouts,
+        columns,
+        noise,
+        measured_after_noise,
+        pure,
+        ends,
+        damping,
+        chain,
+        operations,
     )
 
 
@@ -75,17 +93,9 @@ def _readout(gates: Sequence[Gate]) -> Readout:
 def _gates_of(source: Operator, op: Operator, chain: Chain) -> list[Gate]:
     try:
         return expand(op, chain)
-    except NotGaussian as error:
-        check_finite([source])
-        raise refusal(source, *error.args) from None
-    except (TypeError, NotImplementedError) as error:
-        if not boxed(*qp.pytrees.flatten(op)[0]):
+    except (NotGaussian, TypeError, NotImplementedError):
+        with naming(source):  # Entered only now, since it would slow down every gate.
             raise
-        raise refusal(
-            source,
-            "the reverse pass cannot follow its own matrix or decomposition (write those with "
-            "qp.math, or apply qp.transforms.decompose first)",
-        ) from error
 
 
 def _broken_down(operations: Sequence[Operator], chain: Chain) -> list[Gate]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from math import isfinite, sin
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,8 @@ def expand(op: Operator, chain: Chain, depth: int = 0, repeats: int = 1) -> list
         if (kind := known_type(op, RULES)) is not None:
             pieces = _by_rule(kind, op, positions, chain, repeats)
             return [Gate(op, positions, pieces)] if pieces else []
+        if _tilts(op):
+            return [Gate(op, positions, None)]
         if type(op) in MARKS:
             pieces = MARKS[type(op)](op, positions, chain)
             return [Gate(op, positions, pieces)] if pieces else []
@@ -103,6 +106,13 @@ def expand(op: Operator, chain: Chain, depth: int = 0, repeats: int = 1) -> list
         with suppress(NotGaussian, DecompositionUndefinedError):
             return _by_decomposition(op, chain, depth + 1, repeats)
     raise failure
+
+
+def _tilts(op: Operator) -> bool:
+    """Whether it is one of the common one-qubit gates that are not Gaussian, seen at a glance."""
+    if type(op) in (qp.RX, qp.RY):
+        return isinstance(angle := op.data[0], float) and isfinite(angle) and abs(sin(angle)) > 1e-6
+    return type(op) is qp.Hadamard
 
 
 def _expand_all(ops: Iterable[Operator], chain: Chain, depth: int, repeats: int) -> list[Gate]:
@@ -144,6 +154,11 @@ def _by_decomposition(op: Operator, chain: Chain, depth: int, repeats: int) -> l
     """What a rule has refused must not get through by a decomposition that drops terms."""
     if known_type(op, (Exp,)):
         return _expand_all(as_rotation(op, chain, repeats), chain, depth, repeats)
+    return _expand_all(trusted_parts(op, repeats), chain, depth, repeats)
+
+
+def trusted_parts(op: Operator, repeats: int = 1) -> list[Operator]:
+    """The decomposition, if it is short and can be trusted; else it raises ``NotGaussian``."""
     if known_type(op, (Adjoint, Prod)) or is_integer_power(op) or has_stale_decomposition(op):
         raise NotGaussian
     wide, own = len(op.wires) > MAX_MATRIX_WIRES, has_users_decomposition(op)
@@ -153,11 +168,10 @@ def _by_decomposition(op: Operator, chain: Chain, depth: int, repeats: int) -> l
     if (by_value and (wide or not constant)) or not op.has_decomposition:
         raise NotGaussian
     parts = _decomposition(op)
-    gates = _expand_all(parts, chain, depth, repeats)
     doubtful = by_value or (isinstance(op, SymbolicOp) and constant and not wide)
     if doubtful and op.has_matrix and not is_product_of(op, parts, repeats):
         raise NotGaussian
-    return gates
+    return parts
 
 
 def _flips(bits: Iterable[tuple[Any, int]]) -> Iterator[Operator]:

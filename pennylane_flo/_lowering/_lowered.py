@@ -1,14 +1,17 @@
 """What the lowering hands to the measurements."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue, MidMeasure
 
-from pennylane_flo._boxes import Array
+from pennylane_flo._boxes import Array, boxed
 from pennylane_flo._lowering._chain import Chain
+from pennylane_flo._lowering._pauli_words import NEGLIGIBLE, Word
 from pennylane_flo._lowering._pieces import Gate
 from pennylane_flo.gaussian import Circuit
 
@@ -23,10 +26,36 @@ class Readout(NamedTuple):
     noisy: bool
     shift: Array | None = None
 
+    @property
+    def is_clifford(self) -> bool:
+        """Whether it only exchanges the letters, with signs, whatever is trained."""
+        if boxed(self.matrix) or len(self.matrix) > 1 or self.noisy:
+            return False
+        return bool(np.abs(self.matrix - self.matrix.round()).max() <= NEGLIGIBLE)
+
     def part(self, item: int) -> "Readout":
         """That of one circuit of the batch."""
         shift = None if self.shift is None else self.shift[[item % len(self.shift)]]
         return self._replace(matrix=self.matrix[[item % len(self.matrix)]], shift=shift)
+
+
+class BitGate(NamedTuple):
+    """A gate that makes the basis state ``table[k]`` of the ``k``-th, at ``positions``."""
+
+    positions: Sequence[int]
+    table: np.ndarray
+
+
+def through_bit_gates(
+    bits: np.ndarray, positions: Sequence[int], gates: Sequence[BitGate], back: bool = False
+) -> np.ndarray:
+    """Rows of bits on the ascending ``positions``, after the gates or, ``back``, before."""
+    bits = bits.copy() if gates else bits
+    for own, table in reversed(gates) if back else gates:
+        columns, places = np.searchsorted(positions, own), np.arange(len(own))[::-1]
+        images = (table.argsort() if back else table)[bits[:, columns] @ (1 << places)]
+        bits[:, columns] = images[:, None] >> places & 1
+    return bits
 
 
 @dataclass(frozen=True)
@@ -44,7 +73,15 @@ class Lowered:
         ends: By position, the one-qubit gates that became the input, and those of the read-outs.
         damping: The first channel after the input that is not a Pauli channel, if any. Nothing is
             then exact but along a trajectory.
+        device: The wires in the device's order, which a frame's ``chain`` may differ from.
+        operations: All that the user gave.
         one_run: Whether measurements see a single trajectory, and so no mixture of branches.
+        residue: If Clifford gates follow the read-outs, the sign and word that each word is before.
+        bit_gates: Gates after all others that only permute basis states.
+        watched: For each pause of a trajectory, the read-outs that undo its frame.
+        blocks: Gives the circuit with its input blocks as covariance matrices, if that serves.
+        max_terms: The device's limit on the terms of a sum.
+        repeats: How many such circuits are to be evaluated, which counts towards that limit.
     """
 
     chain: Chain
@@ -56,7 +93,26 @@ class Lowered:
     pure: bool
     ends: tuple[dict[int, list[Gate]], dict[int, list[Gate]]]
     damping: Operator | None
+    device: Chain
+    operations: Sequence[Operator]
     one_run: bool = False
+    residue: Callable[[Word], tuple[float, Word]] | None = None
+    bit_gates: Sequence[BitGate] = ()
+    watched: Sequence[dict[int, Readout]] = ()
+    blocks: Callable[[], Any] | None = None
+    max_terms: int | None = None
+    repeats: int = 1
+
+    @cached_property
+    def exchanges(self) -> dict[int, list[tuple[float, int]]]:
+        """For each Clifford read-out, the sign and letter that each of X, Y and Z is before it."""
+        matrices = {p: own.matrix[0].round() for p, own in self.readouts.items() if own.is_clifford}
+        return {
+            position: list(
+                zip(m.sum(axis=1).tolist(), (np.abs(m).argmax(axis=1) + 1).tolist(), strict=True)
+            )
+            for position, m in matrices.items()
+        }
 
     def trajectory(self, item: int) -> "Lowered":
         """As measurements see one run of one circuit of the batch: Gaussian, whatever the noise."""

@@ -35,7 +35,7 @@ def by_matrix(
         raise NotGaussian("it holds a trainable exponential; apply that as a gate of its own")
     if boxed(*flatten(op)[0]):
         if len(positions) == 1 and not isinstance(op, _ALWAYS_UNITARY):
-            _rounding(plain(matrix_of(op, op.wires)))
+            unitary_rounding(plain(matrix_of(op, op.wires)))
         raise NotGaussian
     start, stop = min(positions), max(positions) + 1
     used = np.isin(np.arange(start, stop), positions)
@@ -54,12 +54,13 @@ def by_matrix(
 
 
 @lru_cache
-def _majoranas(n: int) -> np.ndarray:
+def dense_majoranas(n: int) -> np.ndarray:
+    """The matrices of the Majoranas of ``n`` wires."""
     strings = [[3] * q + [letter] + [0] * (n - q - 1) for q in range(n) for letter in (1, 2)]
     return np.stack([reduce(np.kron, PAULIS[string]) for string in strings])
 
 
-def _rounding(matrices: np.ndarray) -> float:
+def unitary_rounding(matrices: np.ndarray) -> float:
     """How far the matrices are from unitary, if rounding explains that."""
     excess = matrices.conj().swapaxes(1, 2) @ matrices - np.eye(matrices.shape[1])
     if not (rounding := np.abs(excess).max()) < _ROUNDED:
@@ -79,13 +80,13 @@ def is_product_of(op: Operator, parts: Sequence[Operator], repeats: int) -> bool
     for part in reversed(parts):
         rest = rest @ plain(matrix_of(part, op.wires))
     excess = np.abs(rest - rest[:, :1, :1] * np.eye(rest.shape[1])).max()
-    return bool(excess <= _tolerance(_rounding(matrices), repeats))
+    return bool(excess <= _tolerance(unitary_rounding(matrices), repeats))
 
 
 def _majorana_matrices(unitaries: np.ndarray, repeats: int) -> np.ndarray:
-    size, rounding = unitaries.shape[1], _rounding(unitaries)
+    size, rounding = unitaries.shape[1], unitary_rounding(unitaries)
     adjoints = unitaries.conj().swapaxes(1, 2)
-    majoranas = _majoranas(size.bit_length() - 1)
+    majoranas = dense_majoranas(size.bit_length() - 1)
     flat = majoranas.reshape(len(majoranas), -1)
     images = (adjoints[:, None] @ majoranas @ unitaries[:, None]).reshape(-1, *flat.shape)
     matrices = (images @ flat.conj().T).real / size

@@ -6,6 +6,7 @@ from itertools import dropwhile
 
 import autograd.numpy as anp
 import numpy as np
+from pennylane.operation import Operator
 from pennylane.ops import Conditional, MidMeasure
 
 from pennylane_flo._boxes import PAULIS, Array
@@ -47,6 +48,13 @@ def bloch_shift(gates: Sequence[Gate]) -> Array:
     return shift
 
 
+def bloch_rotation(unitaries: Array) -> Array:
+    """The ``[batch, 3, 3]`` rotations of the Bloch vector by ``[batch, 2, 2]`` unitaries."""
+    unitary = unitaries[:, None] + 0j
+    images = anp.matmul(anp.matmul(unitary, PAULIS[1:]), anp.conj(anp.swapaxes(unitary, 2, 3)))
+    return anp.real(anp.einsum("ikl,bjlk->bij", PAULIS[1:], images)) / 2
+
+
 def bloch_map(gates: Sequence[Gate]) -> Array:
     """The ``[batch, 3, 3]`` matrices by which gates on one wire act on its Bloch vector."""
     total = np.eye(3)[None]
@@ -55,12 +63,10 @@ def bloch_map(gates: Sequence[Gate]) -> Array:
             step = channel.bloch_map()
         elif gate.pieces and isinstance(kraus := gate.pieces[0], Kraus):
             step = transfer_matrices(kraus.operators).sum(axis=0)[None, 1:, 1:]
+        elif isinstance(gate.op, Operator):
+            step = bloch_rotation(matrix_of(gate.op, gate.op.wires))
         else:
-            unitary = matrix_of(gate.op, gate.op.wires)[:, None] + 0j
-            images = anp.matmul(
-                anp.matmul(unitary, PAULIS[1:]), anp.conj(anp.swapaxes(unitary, 2, 3))
-            )
-            step = anp.real(anp.einsum("ikl,bjlk->bij", PAULIS[1:], images)) / 2
+            step = gate.op.bloch_map()
         total = anp.matmul(step, total)
     return total
 

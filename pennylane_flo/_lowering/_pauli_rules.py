@@ -9,12 +9,7 @@ from pennylane.operation import Operator
 
 from pennylane_flo._boxes import boxed
 from pennylane_flo._lowering._chain import Chain
-from pennylane_flo._lowering._pauli_words import (
-    NEGLIGIBLE,
-    is_quadratic,
-    monomials_of,
-    word,
-)
+from pennylane_flo._lowering._pauli_words import NEGLIGIBLE, is_quadratic, monomials_of, word
 from pennylane_flo._lowering._pieces import Givens, NotGaussian, PauliGate, Piece
 
 Rule = Callable[[Any, tuple[int, ...], Chain], Sequence[Piece]]

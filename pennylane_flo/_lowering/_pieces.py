@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
-from pennylane.operation import Operator
 
 from pennylane_flo._boxes import Array, boxed, columns, plain
 from pennylane_flo._checks import checked_array
@@ -61,13 +60,13 @@ class Gate(NamedTuple):
     """An operation that has been broken down as far as it needs to be.
 
     Attributes:
-        op: The operation.
+        op: The operation or, in a frame, the element that stands for it.
         positions: Where its wires are.
         pieces: Its lowering, or ``None`` for a one-qubit gate that is not Gaussian.
         source: The user's own operation that it is part of.
     """
 
-    op: Operator
+    op: Any
     positions: tuple[int, ...]
     pieces: Sequence[Piece] | None
     source: Any = None

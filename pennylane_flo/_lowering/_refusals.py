@@ -1,6 +1,7 @@
 """Errors that name the user's own operation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -14,6 +15,7 @@ from scipy.sparse import issparse
 from pennylane_flo._boxes import Array, boxed, plain
 from pennylane_flo._checks import checked_array
 from pennylane_flo._lowering._chain import Chain, abbreviated
+from pennylane_flo._lowering._pieces import NotGaussian
 from pennylane_flo._pennylane import parts_of
 from pennylane_flo.templates import GaussianState
 
@@ -56,7 +58,8 @@ def with_way_out(lower: _Lower) -> _Lower:
     return cast(_Lower, advised)
 
 
-def _way_out(operations: Sequence[Operator], n: int) -> str:
+def general_simulator(operations: Sequence[Operator]) -> tuple[str, int]:
+    """The device of PennyLane that runs these operations, and the most wires that it holds."""
     parts = [part for op in operations for part in parts_of(op)]
     device, limit = "lightning.qubit", _WIDEST_STATE
     if any(isinstance(part, ChannelOperation | GaussianState) for part in parts):
@@ -65,6 +68,11 @@ def _way_out(operations: Sequence[Operator], n: int) -> str:
         device = "default.qubit"
         if any(isinstance(part, Exp) and len(part.wires) > _WIDEST_MATRIX for part in parts):
             limit = _WIDEST_MATRIX
+    return device, limit
+
+
+def _way_out(operations: Sequence[Operator], n: int) -> str:
+    device, limit = general_simulator(operations)
     if n <= limit:
         return f"Run this circuit on {device}."
     return (
@@ -92,3 +100,21 @@ def check_arrays(arrays: Sequence[Array], operations: Sequence[Operator]) -> Non
     if not all(np.isfinite(plain(array)).all() for array in arrays):
         check_finite(operations)
         raise ValueError("The parameters of this circuit are too large: they overflow.")
+
+
+@contextmanager
+def naming(op: Operator) -> Iterator[None]:
+    """Report a failure to lower ``op`` as a ``DeviceError`` that names it."""
+    try:
+        yield
+    except NotGaussian as error:
+        check_finite([op])
+        raise refusal(op, *error.args) from None
+    except (TypeError, NotImplementedError) as error:
+        if not boxed(*qp.pytrees.flatten(op)[0]):
+            raise
+        raise refusal(
+            op,
+            "the reverse pass cannot follow its own matrix or decomposition (write those with "
+            "qp.math, or apply qp.transforms.decompose first)",
+        ) from error

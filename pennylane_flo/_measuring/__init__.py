@@ -2,7 +2,7 @@
 
 from pennylane_flo._measuring._covariance import CovarianceMP, covariance, gaussian_covariance
 from pennylane_flo._measuring._formulas import Formula, together
-from pennylane_flo._measuring._measurements import eigen_probabilities, formula_of
+from pennylane_flo._measuring._measurements import check_exact, eigen_probabilities, formula_of
 from pennylane_flo._measuring._observables import (
     MAX_OUTCOME_WIRES,
     check_outcomes,
@@ -13,13 +13,24 @@ from pennylane_flo._measuring._observables import (
     pauli_terms,
     squared,
 )
-from pennylane_flo._measuring._word_values import MAX_DENSE_WIRES, is_turned, word_values
+from pennylane_flo._measuring._probs_of import ProbsOfMP, probs_of
+from pennylane_flo._measuring._wanted import FEW_WIRES, wanted_by
+from pennylane_flo._measuring._word_values import (
+    MAX_DENSE_WIRES,
+    is_gaussian_on,
+    is_turned,
+    local_values,
+    word_values,
+)
 
 __all__ = [
     "CovarianceMP",
+    "FEW_WIRES",
     "Formula",
     "MAX_DENSE_WIRES",
     "MAX_OUTCOME_WIRES",
+    "ProbsOfMP",
+    "check_exact",
     "check_outcomes",
     "covariance",
     "dense_matrix",
@@ -28,10 +39,14 @@ __all__ = [
     "formula_of",
     "gaussian_covariance",
     "is_bit_string",
+    "is_gaussian_on",
     "is_turned",
+    "local_values",
     "mid_circuit_bits",
     "pauli_terms",
+    "probs_of",
     "squared",
     "together",
+    "wanted_by",
     "word_values",
 ]

@@ -12,7 +12,9 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._autodiff import as_constants
-from pennylane_flo._lowering import Chain, lower
+from pennylane_flo._frames import Wanted, lower_in_frame
+from pennylane_flo._lowering import Chain
+from pennylane_flo._measuring._word_values import is_gaussian_on
 from pennylane_flo._pennylane import unrecorded
 from pennylane_flo.gaussian import exact_states
 
@@ -97,9 +99,18 @@ def covariance(wires: WiresLike | None = None) -> CovarianceMP:
 
 def gaussian_covariance(operations: Sequence[Operator], wire_order: WiresLike) -> np.ndarray | None:
     """The ``2n x 2n`` covariance matrix, if all even moments follow from it by Wick's theorem."""
+    chain = Chain.of(wire_order, ())
     with unrecorded():
-        lowered = lower(as_constants(operations), Chain.of(wire_order, ()))
+        lowered = lower_in_frame(as_constants(operations), chain, lambda: Wanted(range(chain.n)))
     circuit = lowered.circuit
-    if lowered.noise is not None or lowered.columns or lowered.readouts or circuit.batch > 1:
+    if lowered.chain.labels != chain.labels or not is_gaussian_on(range(chain.n), lowered):
+        return None
+    if (
+        lowered.damping is not None
+        or lowered.noise is not None
+        or lowered.columns
+        or lowered.readouts
+        or circuit.batch > 1
+    ):
         return None
     return exact_states(circuit, np.arange(2 * circuit.n))[0]

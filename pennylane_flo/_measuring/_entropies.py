@@ -10,7 +10,7 @@ from autograd.extend import defvjp, primitive
 from pennylane_flo._boxes import Array
 from pennylane_flo._lowering import Lowered, modes_of
 from pennylane_flo._measuring._formulas import Formula
-from pennylane_flo._measuring._word_values import MAX_DENSE_WIRES, density_matrix
+from pennylane_flo._measuring._word_values import MAX_DENSE_WIRES, density_matrix, is_gaussian_on
 from pennylane_flo.gaussian import Inexact, Query, entropy, entropy_gradient
 
 _gaussian_entropy = primitive(entropy)
@@ -61,6 +61,14 @@ def _gaussian_block(positions: Sequence[int], lowered: Lowered) -> Formula | Non
     n, bordered = lowered.chain.n, lowered.circuit.bordered
     one_branch = lowered.one_run or all(m.postselect is not None for m in lowered.columns)
     gaussian = lowered.noise is None and one_branch
+    if not is_gaussian_on(positions, lowered):
+        if len(positions) > MAX_DENSE_WIRES:
+            raise Inexact(
+                f"these wires are not in a Gaussian state, so its limit is {MAX_DENSE_WIRES} "
+                "wires. Use fewer wires, or leave out a ring's last bond and the gates that are "
+                "not Gaussian."
+            )
+        return None
     if gaussian and not any(lowered.readouts[p].noisy for p in positions if p in lowered.readouts):
         parts = [sorted(positions)]
         if lowered.pure:

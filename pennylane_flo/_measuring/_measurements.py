@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial, singledispatch
-from itertools import combinations
 from typing import Any
 
 import autograd.numpy as anp
@@ -12,8 +11,9 @@ from pennylane import measurements as mps
 from pennylane.operation import Operator
 
 from pennylane_flo._boxes import Array, numeric, plain
-from pennylane_flo._checks import MAX_ENTRIES
-from pennylane_flo._kernels import X, Y, Z, commuting_products
+from pennylane_flo._checks import MAX_ENTRIES, check_entries
+from pennylane_flo._expansions import mask_of, seen_by
+from pennylane_flo._kernels import Monomials, X, Y, Z, commuting_products
 from pennylane_flo._lowering import (
     Lowered,
     Word,
@@ -23,6 +23,7 @@ from pennylane_flo._lowering import (
     quadratic_form,
 )
 from pennylane_flo._measuring import _entropies
+from pennylane_flo._measuring._bit_strings import PROJECTORS, nonnegative, string_probabilities
 from pennylane_flo._measuring._covariance import CovarianceMP
 from pennylane_flo._measuring._formulas import Formula, together
 from pennylane_flo._measuring._observables import (
@@ -35,12 +36,15 @@ from pennylane_flo._measuring._observables import (
     pauli_terms,
     squared,
 )
+from pennylane_flo._measuring._probs_of import ProbsOfMP
 from pennylane_flo._measuring._word_values import (
     density_matrix,
+    is_gaussian_on,
     is_turned,
     local_values,
     moments,
     require_gaussian,
+    straight_monomials,
     word_values,
 )
 from pennylane_flo.gaussian import Inexact, Outcomes, Probabilities, Query
@@ -48,7 +52,6 @@ from pennylane_flo.gaussian import Inexact, Outcomes, Probabilities, Query
 MAX_VARIANCE_TERMS = 8192
 MAX_TURNED_COVARIANCE_WIRES = 32
 
-_PROJECTORS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
 _NO_MODES = np.empty(0, np.int64)
 
 
@@ -61,6 +64,12 @@ def formula_of(mp: mps.MeasurementProcess, positions: Sequence[int], lowered: Lo
         "the device holds a covariance matrix, not a state vector. Use flo.covariance, expval, "
         "probs on a few wires or sample, or run this circuit on lightning.qubit."
     )
+
+
+def check_exact(mp: mps.MeasurementProcess) -> None:
+    """Refuse a measurement that no circuit has an exact formula for."""
+    if (rule := formula_of.dispatch(type(mp))) is formula_of.dispatch(object):
+        rule(mp, (), None)
 
 
 @formula_of.register
@@ -93,23 +102,43 @@ def _(mp: mps.ProbabilityMP, positions: Sequence[int], lowered: Lowered) -> Form
     check_outcomes(len(positions))
     if mp.obs is not None and diagonalizing_gates(mp.obs):
         return eigen_probabilities(mp.obs, lowered)
-    return _probabilities(positions, None, lowered)
+    return _probabilities(positions, lowered)
 
 
 @formula_of.register
 def _(mp: CovarianceMP, positions: Sequence[int], lowered: Lowered) -> Formula:
-    modes = modes_of(positions)
-    if not any(min(positions) <= p <= max(positions) for p in lowered.readouts):
+    chain, device = lowered.chain, lowered.device
+    given = device.positions(chain.labels[position] for position in positions)
+    span, modes = range(min(given), max(given) + 1), modes_of(given)
+    places = dict(zip(span, chain.positions(device.labels[p] for p in span), strict=True))
+    straight = lowered.residue is None and all(
+        p == q and p not in lowered.readouts for p, q in places.items()
+    )
+    if straight and is_gaussian_on(span, lowered):
         return Formula([Query(modes)])
-    if len(modes) > 2 * MAX_TURNED_COVARIANCE_WIRES:
+    if not straight and len(positions) > MAX_TURNED_COVARIANCE_WIRES:
         raise Inexact(
-            f"after one-qubit gates that are not Gaussian it is limited to "
-            f"{MAX_TURNED_COVARIANCE_WIRES} wires. Measure it before those gates."
+            "where the circuit is Gaussian only along other axes or another order of the wires, "
+            f"as after one-qubit read-out gates, it is limited to {MAX_TURNED_COVARIANCE_WIRES} "
+            "wires. Measure fewer wires, or the Pauli words that you need."
         )
-    pairs = np.array(list(combinations(range(len(modes)), 2)))
-    words = [_bilinear(*sorted(pair)) for pair in modes[pairs].tolist()]
-    signs = monomials_of(words, lowered.chain.n)[1] * np.sign(np.diff(modes[pairs])[:, 0])
-    return word_values(words, lowered).then(lambda v: quadratic_form(pairs, v * signs, len(modes)))
+    pairs = np.stack(np.triu_indices(len(modes), 1), axis=1)
+    ends, signs = np.sort(modes[pairs]), np.sign(np.diff(modes[pairs])[:, 0])
+    if straight:
+        values = moments(
+            Monomials(2 * np.arange(len(ends) + 1), ends.ravel()), np.ones(len(ends)), lowered
+        )
+    else:
+        words = [_bilinear(a, b) for a, b in ends.tolist()]
+        signs = signs * monomials_of(words, chain.n)[1]
+        values = word_values([tuple(sorted((places[p], l) for p, l in w)) for w in words], lowered)
+    return values.then(lambda v: quadratic_form(pairs, v * signs, len(modes)))
+
+
+@formula_of.register
+def _(mp: ProbsOfMP, positions: Sequence[int], lowered: Lowered) -> Formula:
+    values = string_probabilities(positions, mp.rows(len(positions)), lowered, mp.log)
+    return values if mp.shape() else values.then(lambda row: row[:, 0])
 
 
 @formula_of.register
@@ -159,18 +188,24 @@ def _outcome_powers(value: Any, lowered: Lowered) -> Formula:
     return Formula([query])
 
 
-def _probabilities(positions: Sequence[int], bits: np.ndarray | None, lowered: Lowered) -> Formula:
-    """The probabilities of all bit strings, or of ``bits`` alone."""
-    if any(position in lowered.readouts for position in positions):
-        choice = np.array([[0, 1]] * len(positions)) if bits is None else bits[:, None]
-        return local_values(positions, _PROJECTORS[choice], lowered).then(_nonnegative)
-    if len(positions) > 1:
-        require_gaussian(lowered)
-    return Formula([Probabilities(modes_of(positions), bits)])
-
-
-def _nonnegative(values: Array) -> Array:
-    return values - plain(values).clip(None, 0)
+def _probabilities(positions: Sequence[int], lowered: Lowered) -> Formula:
+    """The probabilities of all bit strings."""
+    k, turned = len(positions), any(position in lowered.readouts for position in positions)
+    if not turned and not lowered.residue and not seen_by(lowered.circuit, mask_of(positions, [Z])):
+        if k > 1:
+            require_gaussian(lowered)
+        return Formula([Probabilities(modes_of(positions))])
+    if (
+        k == lowered.chain.n
+        and lowered.pure
+        and not lowered.residue
+        and seen_by(lowered.circuit, mask_of(positions, [Z]))
+    ):
+        check_entries(k * 2**k, "The bit strings of probs", Inexact)
+        strings = np.indices((2,) * k, np.uint8).reshape(k, -1).T
+        if not any(readout.noisy for readout in lowered.readouts.values()):
+            return string_probabilities(positions, strings, lowered)
+    return local_values(positions, PROJECTORS[np.array([[0, 1]] * k)], lowered).then(nonnegative)
 
 
 def _weighted(values: Formula, coefficients: Array) -> Formula:
@@ -187,7 +222,7 @@ def _expval(obs: Any, lowered: Lowered) -> Formula:
         return _weighted(word_values(terms[0], lowered), terms[1])
     if is_bit_string(obs):
         bits, positions = plain(obs.data[0]).astype(np.uint8), lowered.chain.positions(obs.wires)
-        return _probabilities(positions, bits, lowered).then(lambda p: p[:, 0])
+        return string_probabilities(positions, bits[None], lowered).then(lambda p: p[:, 0])
     if isinstance(obs, qp.ops.Sum):
         return together([_expval(term, lowered) for term in obs.operands]).then(sum)
     if (
@@ -204,11 +239,11 @@ def _mean_square(obs: Operator, lowered: Lowered) -> Formula:
         matrix = dense_matrix(obs)
         return _trace(anp.dot(matrix, matrix), obs, lowered)
     words, coefficients = terms
-    if any(is_turned(word, lowered) for word in words):
+    if lowered.residue or any(is_turned(word, lowered) for word in words):
         words, coefficients = squared(obs, lowered.chain)
         return _weighted(word_values(words, lowered), coefficients)
 
-    monomials, signs = monomials_of(words, lowered.chain.n)
+    monomials, signs = straight_monomials(words, lowered)
     if len(words) > MAX_VARIANCE_TERMS or len(words) * len(monomials.modes) > MAX_ENTRIES:
         raise Inexact(
             f"its square has too many terms (the limit is {MAX_VARIANCE_TERMS} short words). "

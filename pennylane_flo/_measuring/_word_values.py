@@ -1,6 +1,7 @@
 """Expectation values of Pauli words and of small operators, as queries to the engine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from math import prod
 
 import autograd.numpy as anp
@@ -8,6 +9,7 @@ import numpy as np
 
 from pennylane_flo._boxes import PAULIS, Array, boxed, broadcast, placed, plain
 from pennylane_flo._checks import MAX_ENTRIES
+from pennylane_flo._expansions import is_branching, mask_of, seen_by
 from pennylane_flo._kernels import Monomials, from_pauli_words
 from pennylane_flo._lowering import NEGLIGIBLE, Lowered, Word, describe, monomials_of
 from pennylane_flo._measuring._formulas import Formula, together
@@ -28,10 +30,18 @@ def require_gaussian(lowered: Lowered) -> None:
         )
 
 
+def is_gaussian_on(positions: Iterable[int], lowered: Lowered) -> bool:
+    """Whether the Gaussian steps and the read-outs tell all about these wires."""
+    if lowered.residue is not None:
+        return False
+    return not (is_branching(lowered.circuit) and seen_by(lowered.circuit, mask_of(positions)))
+
+
 def moments(monomials: Monomials, signs: np.ndarray, lowered: Lowered) -> Formula:
     """The values of signed monomials before the read-out, as ``[batch, monomial]``."""
     count, kept = len(signs), None
-    if not lowered.circuit.bordered and (odd := monomials.odd(lowered.chain.n)).any():
+    even = not (lowered.circuit.bordered or is_branching(lowered.circuit))
+    if even and (odd := monomials.odd(lowered.chain.n)).any():
         monomials, signs, kept = monomials.select(~odd), signs[~odd], (~odd).nonzero()[0]
     if monomials.degrees.max(initial=0) > 2:
         require_gaussian(lowered)
@@ -41,9 +51,13 @@ def moments(monomials: Monomials, signs: np.ndarray, lowered: Lowered) -> Formul
 
 def word_values(words: Sequence[Word], lowered: Lowered) -> Formula:
     """The values of Pauli words, as ``[batch, word]``."""
+    if (residue := lowered.residue) is not None:
+        images, before = [residue(word) for word in words], replace(lowered, residue=None)
+        signs = np.array([sign for sign, _ in images])
+        return word_values([word for _, word in images], before).then(lambda v: v * signs)
     turned = [k for k, w in enumerate(words if lowered.readouts else ()) if is_turned(w, lowered)]
     if not turned:
-        return moments(*monomials_of(words, lowered.chain.n), lowered)
+        return moments(*straight_monomials(words, lowered), lowered)
     straight = sorted(set(range(len(words))).difference(turned))
     parts = [word_values([words[k] for k in straight], lowered)]
     for k in turned:
@@ -59,8 +73,21 @@ def word_values(words: Sequence[Word], lowered: Lowered) -> Formula:
 
 
 def is_turned(word: Word, lowered: Lowered) -> bool:
-    """Whether a read-out gate acts on the word."""
-    return any(position in lowered.readouts for position, _ in word)
+    """Whether a read-out gate makes a sum of the word."""
+    return any(p in lowered.readouts and p not in lowered.exchanges for p, _ in word)
+
+
+def straight_monomials(words: Sequence[Word], lowered: Lowered) -> tuple[Monomials, np.ndarray]:
+    """The monomials and signs that words are before the read-out, if none of them is turned."""
+    if not (exchanges := lowered.exchanges):
+        return monomials_of(words, lowered.chain.n)
+    images = [
+        [(p, *(exchanges[p][l - 1] if p in exchanges else (1, l))) for p, l in w] for w in words
+    ]
+    monomials, signs = monomials_of(
+        [tuple((p, l) for p, _, l in w) for w in images], lowered.chain.n
+    )
+    return monomials, signs * [prod(sign for _, sign, _ in image) for image in images]
 
 
 def local_values(positions: Sequence[int], operators: np.ndarray, lowered: Lowered) -> Formula:
@@ -71,7 +98,7 @@ def local_values(positions: Sequence[int], operators: np.ndarray, lowered: Lower
     maps, alphabets = [], []
     for position, own in zip(positions, operators, strict=True):
         own = own[None]
-        if (readout := lowered.readouts.get(position)) is not None:
+        if lowered.residue is None and (readout := lowered.readouts.get(position)) is not None:
             turned = anp.matmul(own[:, :, 1:], readout.matrix)
             constant = own[:, :, :1]
             if readout.shift is not None:
@@ -94,8 +121,6 @@ def local_values(positions: Sequence[int], operators: np.ndarray, lowered: Lower
         index, digit = np.divmod(index, len(alphabets[k]))
         letters[:, k] = alphabets[k][digit]
     letters = letters[:, np.argsort(positions)]
-    offsets, sites = np.append(0, (letters > 0).sum(axis=1).cumsum()), letters.nonzero()
-    words = from_pauli_words(offsets, np.sort(positions)[sites[1]], letters[sites], lowered.chain.n)
 
     def contract(values: Array) -> Array:
         for own in maps:  # Each pass turns the slowest index into the fastest.
@@ -103,6 +128,14 @@ def local_values(positions: Sequence[int], operators: np.ndarray, lowered: Lower
             values = anp.reshape(anp.swapaxes(values, 1, 2), (len(values), -1))
         return values
 
+    if lowered.residue is not None:
+        own = [
+            tuple(pair for pair in zip(sorted(positions), row, strict=True) if pair[1])
+            for row in letters.tolist()
+        ]
+        return word_values(own, lowered).then(contract)
+    offsets, sites = np.append(0, (letters > 0).sum(axis=1).cumsum()), letters.nonzero()
+    words = from_pauli_words(offsets, np.sort(positions)[sites[1]], letters[sites], lowered.chain.n)
     return moments(*words, lowered).then(contract)
 
 

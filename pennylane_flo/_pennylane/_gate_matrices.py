@@ -4,9 +4,12 @@ PennyLane's matrix of an exponential fails under autograd, or is wrong, so it is
 """
 
 from collections.abc import Hashable, Sequence
+from functools import reduce
+from itertools import product
 from typing import Any
 
 import autograd.numpy as anp
+import numpy as np
 import pennylane as qp
 import scipy.linalg
 from autograd.extend import defvjp, primitive
@@ -26,8 +29,9 @@ def matrix_of(op: Any, wire_order: Sequence[Hashable]) -> Array:
         return anp.conj(anp.swapaxes(matrix_of(op.base, wire_order), 1, 2))
     if isinstance(op, Exp):
         return _expm(batched(op.coeff, 0)[:, None, None] * matrix_of(op.base, wire_order))
-    if isinstance(op, qp.SpecialUnitary) and len(wire_order) == 1:
-        return _expm(anp.einsum("bk,kij->bij", batched(op.data[0], 1) + 0j, 1j * PAULIS[1:]))
+    if isinstance(op, qp.SpecialUnitary) and list(wire_order) == list(op.wires):
+        words = [reduce(np.kron, own) for own in product(PAULIS, repeat=len(op.wires))][1:]
+        return _expm(anp.einsum("bk,kij->bij", batched(op.data[0], 1) + 0j, 1j * np.array(words)))
     return batched(op.matrix(wire_order) if op.has_matrix else qp.matrix(op, wire_order), 2)
 
 

@@ -1,23 +1,15 @@
 """The random experiments behind measurements with shots. Measurements that share one agree."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from math import isqrt
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pennylane as qp
-from pennylane import measurements as mps
 
 from pennylane_flo._boxes import plain
 from pennylane_flo._kernels import sample_bits
-from pennylane_flo._lowering import NEGLIGIBLE, Lowered, Word, modes_of, words_of
-from pennylane_flo._measuring import Formula, is_turned, word_values
-from pennylane_flo.gaussian import Circuit, Query, slater_of_circuit, slater_of_covariance
-
-_SLATER_WORK = 2e6
-"""Shots x wires³ from which it pays to look for a Slater determinant."""
+from pennylane_flo._lowering import NEGLIGIBLE, Lowered, modes_of
+from pennylane_flo._measuring import Formula
 
 
 @dataclass(eq=False)
@@ -59,96 +51,6 @@ def choice_experiment(probabilities: Formula, size: int) -> Experiment:
     return Experiment(probabilities, draw, size**2)
 
 
-@dataclass(eq=False)
-class ProductBasis:
-    """A Pauli letter for each of some wires, which are all measured in the same shots.
-
-    Words join until the first shot is drawn.
-    """
-
-    lowered: Lowered
-    letters: dict[int, int] = field(default_factory=dict)
-    words: set[Word] = field(default_factory=set)
-    needs_bits: bool = False
-
-    def fits(self, word: Word) -> bool:
-        """Whether the word agrees with the letters so far."""
-        return all(self.letters.get(position, letter) == letter for position, letter in word)
-
-    def join(self, word: Word, needs_bits: bool = False) -> None:
-        """Add a word, whose product alone will be read unless it ``needs_bits``."""
-        self.letters.update(word)
-        self.words.add(word)
-        self.needs_bits |= needs_bits
-
-    def bits(self, drawn: np.ndarray, positions: Sequence[int]) -> np.ndarray:
-        """The bits of the given wires among those that :attr:`experiment` drew."""
-        return drawn[:, [self._columns[position] for position in positions]]
-
-    def signs(self, drawn: np.ndarray, word: Word) -> np.ndarray:
-        """The value of a word in each shot."""
-        if self._is_one_word:
-            return drawn[:, 0]
-        return 1.0 - 2.0 * np.bitwise_xor.reduce(self.bits(drawn, [p for p, _ in word]), axis=1)
-
-    @cached_property
-    def _is_one_word(self) -> bool:
-        """One word's shots follow from its mean, however long its string."""
-        alone = len(self.words) == 1 and not self.needs_bits
-        return alone and not is_turned(next(iter(self.words)), self.lowered)
-
-    @cached_property
-    def _columns(self) -> dict[int, int]:
-        return {position: k for k, position in enumerate(sorted(self.letters))}
-
-    @cached_property
-    def _read_out(self) -> tuple[np.ndarray, np.ndarray]:
-        letters = np.array([[self.letters[position]] for position in self._columns])
-        return read_out(list(self._columns), letters, self.lowered)
-
-    @property
-    def _is_along_z(self) -> bool:
-        return np.abs(self._read_out[0][..., :2]).max() <= NEGLIGIBLE
-
-    def _noisy(self, bits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Bits of Z, as a read-out along that axis shows them."""
-        directions, shifts = self._read_out
-        return _flipped(bits, directions[:, 0, 2], shifts[:, 0], rng)
-
-    @cached_property
-    def experiment(self) -> Experiment:
-        """The experiment."""
-        if self._is_one_word:
-            return signs_experiment(word_values(list(self.words), self.lowered), 1)
-        positions = np.array(list(self._columns))
-        if not self._is_along_z:
-            modes, sample = along_axes(positions, *self._read_out, self.lowered)
-            return Experiment(Formula([Query(modes)]), sample, len(modes) // 2)
-
-        def draw(covariances: np.ndarray, repeats: int, rng: np.random.Generator) -> np.ndarray:
-            shared = len(covariances) == 1 and repeats * len(positions) ** 3 > _SLATER_WORK
-            if shared and repeats > 1 and (slater := slater_of_covariance(covariances[0])):
-                return self._noisy(slater.sample(repeats, rng), rng)
-            uniforms = rng.random((len(covariances), repeats, len(positions)))
-            return self._noisy(sample_bits(covariances, uniforms).reshape(-1, len(positions)), rng)
-
-        return Experiment(Formula([Query(modes_of(positions))]), draw, len(positions))
-
-    def experiment_on(self, circuit: Circuit, shots: int) -> Experiment:
-        """The experiment, or one that needs no covariance matrix, if the circuit allows that."""
-        positions = list(self._columns)
-        work = len(positions) ** 3
-        if self._is_one_word or shots * work < _SLATER_WORK or not self._is_along_z:
-            return self.experiment
-        if (slater := slater_of_circuit(circuit, isqrt(work // (2 * circuit.n)))) is None:
-            return self.experiment
-        return Experiment(
-            Formula([], lambda answers: None),
-            lambda _, repeats, rng: self._noisy(slater.sample(repeats, rng)[:, positions], rng),
-            circuit.n,
-        )
-
-
 def read_out(
     positions: Sequence[int], letters: np.ndarray, lowered: Lowered
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -188,43 +90,15 @@ def along_axes(
         choices.reshape(-1, len(span))[:, columns] = options
         bits = sample_bits(covariances, uniforms, axes, choices).reshape(-1, len(span))[:, columns]
         taken = np.arange(len(positions)), options
-        return _flipped(bits, lengths[taken], shifts[taken], rng)
+        return flipped(bits, lengths[taken], shifts[taken], rng)
 
     return np.append(modes_of(span), np.arange(2 * circuit.n, circuit.size)), sample
 
 
-def _flipped(
+def flipped(
     bits: np.ndarray, lengths: np.ndarray, shifts: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """A noisy read-out shortens and shifts a wire's axis, which flips some of its bits."""
     if lengths.min() < 1 - NEGLIGIBLE:
         bits ^= 2 * rng.random(bits.shape) >= 1 + lengths + np.where(bits, -shifts, shifts)
     return bits
-
-
-def bases_of(words: Sequence[Word], lowered: Lowered) -> dict[Word, ProductBasis]:
-    """Put each word in the first basis that it fits."""
-    bases: list[ProductBasis] = []
-    homes = {}
-    for word in filter(None, words):
-        basis = next((basis for basis in bases if basis.fits(word)), None)
-        if basis is None:
-            bases.append(basis := ProductBasis(lowered))
-        basis.join(word)
-        homes[word] = basis
-    return homes
-
-
-def shared_bases(
-    measurements: Sequence[mps.MeasurementProcess], lowered: Lowered
-) -> dict[Word, ProductBasis]:
-    """The basis of each measurement of a single Pauli word."""
-    observables = [mp.obs for mp in measurements if mp.obs is not None]
-    singles = [obs for obs in observables if len(obs.pauli_rep or ()) == 1]
-    words = [words_of(obs.pauli_rep, lowered.chain)[0] for obs in singles]
-    homes = bases_of(words, lowered)
-    if len(set(homes.values())) > 1:  # There is a choice, so follow PennyLane's.
-        homes = {}
-        for group in qp.pauli.compute_partition_indices([obs.simplify() for obs in singles]):
-            homes |= bases_of([words[k] for k in group], lowered)
-    return homes

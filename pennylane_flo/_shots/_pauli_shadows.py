@@ -9,7 +9,7 @@ from pennylane.operation import Operator
 from pennylane_flo._autodiff import as_constants
 from pennylane_flo._boxes import plain
 from pennylane_flo._lowering import Chain, Lowered, Word
-from pennylane_flo._measuring import Formula, pauli_terms
+from pennylane_flo._measuring import Formula, is_gaussian_on, pauli_terms
 from pennylane_flo._shots._experiments import Experiment, along_axes, read_out
 from pennylane_flo._shots._tallies import Samples
 from pennylane_flo.gaussian import Inexact, Query
@@ -34,6 +34,10 @@ def shadow_experiment(positions: Sequence[int], seed: int | None, lowered: Lower
     """The bits and the recipes, 0, 1, 2 for X, Y, Z, of the wires, as ``[shot, 2, wire]``."""
     if not len(positions):
         raise Inexact("it has no wires. Name the wires to measure.")
+    if not is_gaussian_on(positions, lowered):
+        raise Inexact(
+            "these wires are not in a Gaussian state. Use flo.shadows, or qp.sample in each basis."
+        )
     letters = np.broadcast_to(np.arange(1, 4), (len(positions), 3))
     directions, shifts = read_out(positions, letters, lowered)
     modes, sample = along_axes(np.array(positions), directions, shifts, lowered)

@@ -23,13 +23,8 @@ from pennylane_flo._measuring import (
     pauli_terms,
     squared,
 )
-from pennylane_flo._shots._experiments import (
-    Experiment,
-    ProductBasis,
-    bases_of,
-    choice_experiment,
-    shared_bases,
-)
+from pennylane_flo._shots._experiments import Experiment, choice_experiment
+from pennylane_flo._shots._product_bases import ProductBasis, bases_of, shared_bases
 from pennylane_flo.gaussian import Outcomes
 
 Drawn = Callable[[Experiment | ProductBasis], np.ndarray]

@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from pennylane_flo._autodiff import CHUNK_ENTRIES
+from pennylane_flo._expansions import StringSampler, answers_to, has_noise, is_branching
+from pennylane_flo._lowering import Lowered
 from pennylane_flo._measuring import together
-from pennylane_flo._shots._experiments import Experiment, ProductBasis
+from pennylane_flo._shots._branching_shots import draw_branching
+from pennylane_flo._shots._experiments import Experiment
+from pennylane_flo._shots._product_bases import ProductBasis
 from pennylane_flo._shots._tally_rules import Tallied
-from pennylane_flo.gaussian import Circuit, Inexact, evaluate, trajectories
+from pennylane_flo.gaussian import Inexact, trajectories
 
 MAX_TRIES = 1000
 """Runs spent on each postselected shot before ``fill-shots`` gives up."""
 
 
 def draw_shots(
-    circuit: Circuit,
+    lowered: Lowered,
     experiments: Sequence[Experiment | ProductBasis],
     measurements: Sequence[Tallied],
     shot_counts: Sequence[int],
@@ -27,16 +31,19 @@ def draw_shots(
 
     Runs that fail postselection are dropped, or replaced if ``fill``.
     """
+    circuit = lowered.circuit
     sources = [
         e.experiment_on(circuit, sum(shot_counts)) if isinstance(e, ProductBasis) else e
         for e in experiments
     ]
     needs = together([source.formula for source in sources])
     width = 1 + sum(source.width for source in sources)
-    if random := any(step.random for step in circuit.steps):
+    pure = any(isinstance(query, StringSampler) for query in needs.queries)
+    patterns = is_branching(circuit) and has_noise(lowered, pure)
+    if random := not patterns and any(step.random for step in circuit.steps):
         run, width = trajectories(circuit), width + circuit.size**2
-    else:
-        known = needs.finish(evaluate(circuit, needs.queries)[0] if needs.queries else [])
+    elif not patterns:
+        known = needs.finish(answers_to(lowered, needs.queries) if needs.queries else [])
     chunk = max(2, CHUNK_ENTRIES // width)
 
     for shots in shot_counts:
@@ -53,10 +60,11 @@ def draw_shots(
                     continue
                 known = needs.finish([query.value(states) for query in needs.queries])
             kept += count
-            drawn = {
-                experiment: source.draw(own, repeats, rng)
-                for experiment, source, own in zip(experiments, sources, known, strict=True)
-            }
+            if patterns:
+                values = draw_branching(lowered, sources, count, sum(shot_counts), rng)
+            else:
+                values = [s.draw(own, repeats, rng) for s, own in zip(sources, known, strict=True)]
+            drawn = dict(zip(experiments, values, strict=True))
             for (reading, _), tally in zip(measurements, tallies, strict=True):
                 tally.add(reading.values(drawn.__getitem__))
         if kept < (shots if fill else 1):

@@ -70,6 +70,18 @@ class Counts:
         return dict(sorted(self._counts.items()))
 
 
+class Shares(Counts):
+    """A function of the share of the shots that show each of some ``rows`` of bits."""
+
+    def __init__(self, rows: np.ndarray, finish: Callable[[np.ndarray], Any]) -> None:
+        super().__init__()
+        self._rows, self._finish = rows, finish
+
+    def result(self) -> Any:
+        counts = [self._counts[key] for key in _keys(self._rows)]
+        return self._finish(np.array(counts) / self._counts.total())
+
+
 Tally = Mean | Frequencies | Samples | Counts
 """Each can ``add`` a chunk with a value or row per shot, and gives PennyLane's ``result``."""
 

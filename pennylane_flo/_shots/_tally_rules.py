@@ -10,6 +10,7 @@ from pennylane import measurements as mps
 from pennylane_flo._checks import checked_integer
 from pennylane_flo._measuring import (
     CovarianceMP,
+    ProbsOfMP,
     check_outcomes,
     diagonalizing_gates,
     formula_of,
@@ -24,7 +25,7 @@ from pennylane_flo._shots._pauli_shadows import (
     shadow_terms,
 )
 from pennylane_flo._shots._readings import Reading, Readings
-from pennylane_flo._shots._tallies import Counts, Frequencies, Mean, Samples, Tally
+from pennylane_flo._shots._tallies import Counts, Frequencies, Mean, Samples, Shares, Tally
 from pennylane_flo.gaussian import Inexact
 
 Tallied = tuple[Reading, Callable[[], Tally]]
@@ -91,3 +92,9 @@ def _(mp: mps.ShadowExpvalMP, positions: Sequence[int], readings: Readings) -> T
     terms, k = shadow_terms(mp, readings.lowered.chain), checked_integer(mp.k, "shadow_expval: k")
     experiment = shadow_experiment(positions, mp.seed, readings.lowered)
     return readings.result_of(experiment), partial(ShadowMeans, terms, positions, k)
+
+
+@tallied.register
+def _(mp: ProbsOfMP, positions: Sequence[int], readings: Readings) -> Tallied:
+    rows, bits = mp.rows(len(positions)), readings.wires(positions)
+    return bits, partial(Shares, rows, mp.from_probabilities)

@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
-from pennylane_flo._checks import checked_generator, checked_width
+from pennylane_flo._checks import checked_generator, checked_integer, checked_width
 from pennylane_flo._lowering import Chain
 from pennylane_flo._pennylane import exactly_hashed
 from pennylane_flo.device._execution import run
@@ -31,6 +31,8 @@ class MatchgateDevice(Device):
         wires: A number of wires, or their labels in Jordan-Wigner order. By default, a circuit's
             own wires: sorted if they are integers, else in order of first use.
         seed: Anything that ``numpy.random.default_rng`` takes. It fixes all shots.
+        max_terms: The most Pfaffians that one circuit may take, if it has gates that are not
+            Gaussian. By default, as many as two cores compute in about a minute.
         shots: Deprecated by PennyLane; use ``qp.set_shots``.
 
     Example:
@@ -46,11 +48,17 @@ class MatchgateDevice(Device):
     name = "flo.matchgate"
 
     def __init__(
-        self, wires: WiresLike | int | None = None, seed: Any = None, *, shots: Any = None
+        self,
+        wires: WiresLike | int | None = None,
+        seed: Any = None,
+        *,
+        max_terms: int | None = None,
+        shots: Any = None,
     ) -> None:
         if wires is not None:
             checked_width(len(wires) if hasattr(wires, "__len__") else wires, "wires")
         super().__init__(wires=wires, shots=shots)
+        self.max_terms = None if max_terms is None else checked_integer(max_terms, "max_terms")
         self._rng = checked_generator(seed)
         self._debugger: Any = None  # qp.snapshots looks for this attribute, and sets it.
 
@@ -112,7 +120,7 @@ class MatchgateDevice(Device):
             return result
         if watched:
             self._take_snapshots(tape, mode)
-        return run(tape, self.wires, self._rng, mode)
+        return run(tape, self.wires, self._rng, mode, self.max_terms)
 
     def _take_snapshots(self, tape: QuantumScript, mode: str | None) -> None:
         for k, op in enumerate(tape.operations):
@@ -124,7 +132,7 @@ class MatchgateDevice(Device):
                     shots=tape.shots if shots == "workflow" else shots,
                 )
                 wires = self.wires or Wires(Chain.of(None, tape.wires).labels)
-                self._record(op, run(prefix, wires, self._rng, mode))
+                self._record(op, run(prefix, wires, self._rng, mode, self.max_terms))
 
     def _record(self, op: qp.Snapshot, result: Any) -> None:
         taken = self._debugger.snapshots

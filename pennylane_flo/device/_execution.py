@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -11,11 +13,21 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from pennylane_flo._autodiff import answers, as_constants, differentiable
+from pennylane_flo._autodiff import as_constants, differentiable
 from pennylane_flo._boxes import Array
 from pennylane_flo._checks import check_entries
-from pennylane_flo._lowering import Chain, Lowered, abbreviated, describe, lower
-from pennylane_flo._measuring import MAX_OUTCOME_WIRES, CovarianceMP, Formula, formula_of, together
+from pennylane_flo._expansions import answers_to
+from pennylane_flo._frames import check_readable, lower_in_frame
+from pennylane_flo._lowering import Chain, Lowered, abbreviated, describe
+from pennylane_flo._measuring import (
+    MAX_OUTCOME_WIRES,
+    CovarianceMP,
+    Formula,
+    check_exact,
+    formula_of,
+    together,
+    wanted_by,
+)
 from pennylane_flo._pennylane import measurement_name, reported_order, unrecorded
 from pennylane_flo._shots import Readings, Tallied, draw_shots, tallied
 from pennylane_flo.device._results import output_of, over_batch, single, size_with_shots, with_batch
@@ -23,41 +35,57 @@ from pennylane_flo.gaussian import Inexact
 
 
 def run(
-    tape: QuantumScript, wires: Wires | None, rng: np.random.Generator, postselect_mode: str | None
+    tape: QuantumScript,
+    wires: Wires | None,
+    rng: np.random.Generator,
+    postselect_mode: str | None,
+    max_terms: int | None,
 ) -> Any:
     """The tape's result, in ``default.qubit``'s nesting."""
     chain = Chain.of(wires, tape.wires if wires is None else ())
     measured = _measured_wires(tape, chain, wires is None)
     if not tape.shots:
-        return single(_run_exactly(tape, chain, measured))
-    results = [single(part) for part in _run_shots(tape, chain, measured, rng, postselect_mode)]
+        return single(_run_exactly(tape, chain, measured, max_terms))
+    results = [
+        single(part) for part in _run_shots(tape, chain, measured, rng, postselect_mode, max_terms)
+    ]
     return tuple(results) if tape.shots.has_partitioned_shots else results[0]
 
 
-def _run_exactly(tape: QuantumScript, chain: Chain, measured: Sequence[Sequence]) -> Sequence:
+def _run_exactly(
+    tape: QuantumScript, chain: Chain, measured: Sequence[Sequence], max_terms: int | None
+) -> Sequence:
     count, batch = len(tape.operations), tape.batch_size
     outputs = [
         output_of(m, len(w), batch) for m, w in zip(tape.measurements, measured, strict=True)
     ]
 
     def ask(items: Sequence[Any]) -> tuple[Lowered, Formula]:
-        """Items that are ``None`` are left out."""
+        wanted = partial(wanted_by, items[count:], measured, chain, False)
         with unrecorded():
-            lowered = lower([op for op in items[:count] if op is not None], chain)
+            lowered = replace(lower_in_frame(items[:count], chain, wanted), max_terms=max_terms)
             formulas = []
             for mp, wires, output in zip(items[count:], measured, outputs, strict=True):
-                if mp is not None:
-                    with _refusing(mp, chain):
-                        formulas.append(_formula(mp, wires, lowered))
-                    check_entries(prod(output.shape), "This measurement's batch", DeviceError)
+                with _refusing(mp, chain):
+                    formulas.append(_formula(mp, wires, lowered))
+                check_entries(prod(output.shape), "This measurement's batch", DeviceError)
         return lowered, together(formulas)
 
     def evaluate(items: Sequence[Any]) -> list[Array]:
         lowered, formula = ask(items)
         with _refusing():
-            return with_batch(formula.finish(answers(lowered.circuit, formula.queries)), batch)
+            return with_batch(formula.finish(answers_to(lowered, formula.queries)), batch)
 
-    return differentiable(evaluate, [*tape.operations, *tape.measurements], outputs, check=ask)
+    def check(items: Sequence[Any]) -> None:
+        """The frame depends on the items that are still ``None``, so only the others are judged."""
+        with unrecorded():
+            check_readable([op for op in items[:count] if op is not None], chain)
+        for mp, output in zip(tape.measurements, outputs, strict=True):
+            check_entries(prod(output.shape), "This measurement's batch", DeviceError)
+            with _refusing(mp, chain):
+                check_exact(mp)
+
+    return differentiable(evaluate, [*tape.operations, *tape.measurements], outputs, check=check)
 
 
 def _run_shots(
@@ -66,10 +94,13 @@ def _run_shots(
     measured: Sequence[Sequence],
     rng: np.random.Generator,
     postselect_mode: str | None,
+    max_terms: int | None,
 ) -> list[list[Any]]:
     """The results by shot count, then by measurement."""
     batch, shot_counts = tape.batch_size, list(tape.shots)
-    lowered, measurements = lowered_constants(tape.operations, tape.measurements, chain)
+    lowered, measurements = lowered_constants(
+        tape.operations, tape.measurements, measured, chain, True
+    )
     for mp, wires in zip(measurements, measured, strict=True):
         if isinstance(
             mp, mps.SampleMP | mps.ProbabilityMP | mps.MeasurementTransform | CovarianceMP
@@ -82,9 +113,15 @@ def _run_shots(
     for k in range(batch or 1):
         if k == 0 or any(len(readout.matrix) > 1 for readout in lowered.readouts.values()):
             experiments, tallies = _ask_for_shots(measurements, measured, lowered.trajectory(k))
-        circuit, fill = lowered.circuit.part(k, k + 1), postselect_mode == "fill-shots"
+        own = replace(
+            lowered.trajectory(k), circuit=lowered.circuit.part(k, k + 1), max_terms=max_terms
+        )
+        own, fill = (
+            replace(own, blocks=None if batch else own.blocks),
+            postselect_mode == "fill-shots",
+        )
         with _refusing():
-            runs.append([*draw_shots(circuit, experiments, tallies, shot_counts, fill, rng)])
+            runs.append([*draw_shots(own, experiments, tallies, shot_counts, fill, rng)])
 
     pad = postselect_mode == "pad-invalid-samples"
     return [
@@ -97,12 +134,19 @@ def _run_shots(
 
 
 def lowered_constants(
-    operations: Sequence[Any], measurements: Sequence[Any], chain: Chain
+    operations: Sequence[Any],
+    measurements: Sequence[Any],
+    measured: Sequence[Sequence],
+    chain: Chain,
+    shots: bool,
 ) -> tuple[Lowered, list[Any]]:
     """The lowered operations and the measurements, for random runs, which have no gradient."""
     with unrecorded():
         items = as_constants([*operations, *measurements])
-        return lower(items[: len(operations)], chain), items[len(operations) :]
+        gates, constants = items[: len(operations)], items[len(operations) :]
+        return lower_in_frame(
+            gates, chain, partial(wanted_by, constants, measured, chain, shots)
+        ), constants
 
 
 def _measured_wires(tape: QuantumScript, chain: Chain, implicit: bool) -> list[Sequence]:

@@ -17,6 +17,7 @@ from pennylane.transforms.core import Transform
 
 from pennylane_flo._autodiff import is_held
 from pennylane_flo._lowering import describe
+from pennylane_flo._measuring import ProbsOfMP
 from pennylane_flo._pennylane import (
     DECOMPOSED_BY_VALUE,
     parameters,
@@ -137,6 +138,11 @@ def _obstacles(method: Any, tape: QuantumScript) -> Iterator[str]:
             yield (
                 "Shift rules are not supported for entropy or purity, which are not linear in the "
                 "state. Use the default diff_method, or 'finite-diff'."
+            )
+        if linear and first and isinstance(mp, ProbsOfMP) and mp.log:
+            yield (
+                "Shift rules are not supported for probs_of with log=True, which is not linear in "
+                "the state. Use the default diff_method, or take the logarithm outside the QNode."
             )
         if any(_is_trained(value) and qp.math.ndim(value) for value in parameters(mp)):
             yield f"This gradient by the matrix of {mp.obs.name} is not supported. {_DEFAULT}."

@@ -10,7 +10,7 @@ from pennylane.exceptions import DeviceError
 
 from pennylane_flo._autodiff import Output
 from pennylane_flo._boxes import Array, broadcast
-from pennylane_flo._measuring import CovarianceMP, check_outcomes
+from pennylane_flo._measuring import CovarianceMP, ProbsOfMP, check_outcomes
 from pennylane_flo._pennylane import measurement_name
 
 _DISCARDED = np.iinfo(np.int32).min
@@ -29,6 +29,8 @@ def output_of(mp: mps.MeasurementProcess, width: int, batch: int | None) -> Outp
         shape = (2 ** (len(mp.mv) if isinstance(mp.mv, Sequence) else width),)
     elif isinstance(mp, mps.DensityMatrixMP):
         shape = (2**width, 2**width)
+    elif isinstance(mp, ProbsOfMP):
+        shape = mp.shape()
     elif isinstance(mp, CovarianceMP):
         shape = (2 * width, 2 * width)
     kind = complex if isinstance(mp, mps.DensityMatrixMP) else float

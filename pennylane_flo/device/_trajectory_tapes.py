@@ -15,6 +15,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pennylane_flo._checks import check_entries
+from pennylane_flo._expansions import require_one_gaussian
 from pennylane_flo._lowering import (
     Chain,
     Lowered,
@@ -54,7 +55,7 @@ def run_trajectories(
     with unrecorded():
         operations, pauses = _marked(tape.operations, chain, watched)
         measured = _measured_wires(tape.copy(measurements=measurements), chain, wires is None)
-    lowered, measurements = lowered_constants(operations, measurements, chain)
+    lowered, measurements = lowered_constants(operations, measurements, measured, chain, False)
     check_batch(lowered.circuit.batch, batch)
     pairs, count = list(zip(measurements, measured, strict=True)), runs * (batch or 1)
 
@@ -64,13 +65,18 @@ def run_trajectories(
     def run_item(item: int) -> list[np.ndarray]:
         with unrecorded():
             one, draw_readouts = unravelled(lowered, item)
-            asked = Asked(_formulas(pairs[:pauses], replace(one, readouts={}), count), late(one))
+            views = [
+                replace(one, readouts=own, residue=None) for own in one.watched or [{}] * pauses
+            ]
+            early = [_formulas([p], view, count)[0] for p, view in zip(pairs, views, strict=False)]
+            asked = Asked(early, late(one))
             if draw_readouts is not None:  # Formulas are then built, with operators, as runs end.
                 asked = asked._replace(redrawn=lambda *draw: late(draw_readouts(*draw)))
                 return draw_runs(one.circuit, asked, runs, rng)
         return draw_runs(one.circuit, asked, runs, rng)
 
     with _refusing():
+        require_one_gaussian(lowered)
         items = [run_item(item) for item in range(batch or 1)]
     results = items[0] if batch is None else [np.stack(r, axis=1) for r in zip(*items, strict=True)]
     return single(results[len(snapshots) :]), list(zip(snapshots, results, strict=False))

@@ -29,9 +29,11 @@ from pennylane_flo.sampler._matrix_checks import (
     nearest_orthogonal as nearest_orthogonal,
     nearest_unitary as nearest_unitary,
 )
-from pennylane_flo.sampler._permutations import checked_permutation as checked_permutation
+from pennylane_flo.sampler._permutations import (
+    checked_permutation as checked_permutation,
+    determinant as determinant,
+)
 from pennylane_flo.sampler._state_circuits import (
-    StateCircuit as StateCircuit,
     gaussian_circuit as gaussian_circuit,
     slater_circuit as slater_circuit,
     slater_phase as slater_phase,

@@ -5,7 +5,12 @@ The names in ``__all__`` are public. The others serve the other packages.
 
 from pennylane_flo.templates._base import ArrayTemplate as ArrayTemplate
 from pennylane_flo.templates._clifford import CliffordFLO
-from pennylane_flo.templates._gaussian import GaussianState, GaussianUnitary, is_mixed as is_mixed
+from pennylane_flo.templates._gaussian import (
+    GaussianState,
+    GaussianUnitary,
+    is_mixed as is_mixed,
+    reflection_and_angles as reflection_and_angles,
+)
 from pennylane_flo.templates._haar import HaarActiveFLO, HaarPassiveFLO
 from pennylane_flo.templates._slater import SlaterDeterminant
 from pennylane_flo.templates._state_synthesis import state_cnots as state_cnots

@@ -29,11 +29,7 @@ from pennylane_flo.templates._couplings import (
     passive_steps,
     without_idle,
 )
-from pennylane_flo.templates._gaussian import (
-    GaussianState,
-    GaussianUnitary,
-    reflection_and_angles,
-)
+from pennylane_flo.templates._gaussian import GaussianState, GaussianUnitary, reflection_and_angles
 from pennylane_flo.templates._haar import HaarPassiveFLO
 from pennylane_flo.templates._slater import SlaterDeterminant
 from pennylane_flo.templates._state_synthesis import gaussian_gates, slater_gates

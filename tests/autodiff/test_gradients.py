@@ -230,17 +230,16 @@ class TestInEachFramework:
             -1, abs=1e-14
         )
 
-    def test_a_gate_that_is_gaussian_only_at_this_value_is_refused(self, framework):
+    def test_a_gate_that_is_gaussian_only_at_this_value(self, framework):
         def circuit(t):
             scramble()
             qp.IsingZZ(t, [1, 2])
             return qp.expval(qp.X(0) @ qp.X(1))
 
-        with pytest.raises(Exception, match="IsingZZ.*being differentiated.*lightning.qubit"):
-            np.asarray(JACOBIANS[framework](node(circuit), np.array(0.0)))
+        check(circuit, np.array(0.0), framework)
 
     @pytest.mark.parametrize("name", ["Evolution", "QubitUnitary", "BasisRotation"])
-    def test_a_decomposition_that_would_lose_the_derivative_is_refused(self, framework, name):
+    def test_no_decomposition_loses_a_derivative(self, framework, name):
         def circuit(t):
             scramble()
             step = 1j * t * qp.math.convert_like(np.eye(4)[::-1].copy(), t) + qp.math.eye(4, like=t)
@@ -252,8 +251,11 @@ class TestInEachFramework:
                 qp.BasisRotation(wires=range(4), unitary_matrix=step)
             return qp.probs()
 
-        with pytest.raises(Exception, match=f"{name} on wires .* is not supported"):
-            np.asarray(JACOBIANS[framework](node(circuit), np.array(0.0)))
+        if name == "BasisRotation":
+            with pytest.raises(Exception, match=f"{name} on wires .* is not supported"):
+                np.asarray(JACOBIANS[framework](node(circuit), np.array(0.0)))
+        else:
+            check(circuit, np.array(0.0), framework)
 
     def test_majorana_matrix(self, framework):
         def matrix(x):
@@ -384,8 +386,8 @@ def test_jit_takes_traced_bits_and_refuses_constant_gates_at_once():
         return qp.probs([0, 1])
 
     assert flipped(jnp.array([1, 0])).tolist() == [0, 0, 1, 0]
-    with pytest.raises(DeviceError, match="CNOT"):
-        jax.jit(node(lambda t: (qp.RZ(t, 0), qp.CNOT([0, 1]), qp.probs())[2]))(0.1)
+    with pytest.raises(DeviceError, match="Exp.*not unitary"):
+        jax.jit(node(lambda t: (qp.RZ(t, 0), qp.exp(qp.Z(1), 0.3), qp.probs())[2]))(0.1)
 
 
 @pytest.mark.parametrize(

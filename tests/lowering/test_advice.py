@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 from tests.reference import ising, run
 
 
-def hard(n=6):
+def hard(n=8):
     """So many interactions that the circuit is free fermions in no sense."""
     qp.StronglyEntanglingLayers(np.random.default_rng(1).random((12, n, 3)), range(n))
 
@@ -27,8 +27,8 @@ def advice(circuit, wires):
     "extra, device",
     [
         (lambda: None, "lightning.qubit"),
-        (lambda: qp.evolve(ising(6), 0.3), "default.qubit"),
-        (lambda: qp.adjoint(qp.evolve(ising(6), 0.3)), "default.qubit"),
+        (lambda: qp.evolve(ising(8), 0.3), "default.qubit"),
+        (lambda: qp.adjoint(qp.evolve(ising(8), 0.3)), "default.qubit"),
         (lambda: qp.BitFlip(0.1, 0), "default.mixed"),
     ],
 )
@@ -38,14 +38,21 @@ def test_the_named_device_runs_the_whole_circuit(extra, device):
         extra()
         return qp.expval(qp.Z(0))
 
-    assert advice(circuit, 6).endswith(f"Run this circuit on {device}.")
-    expected = run(circuit, wires=6, device=device)
+    assert re.search(f"run this circuit on {device}|on few wires use {device}", advice(circuit, 8))
+    expected = run(circuit, wires=8, device=device)
     assert 0 < abs(expected) < 1
 
-    wide = advice(circuit, 100)
-    assert "lightning" not in wide
-    smaller = re.search(r"at most \d+ wires on (\S+)\.$", wide)[1]
-    assert run(circuit, wires=6, device=smaller) == pytest.approx(expected)
+    assert "lightning" not in advice(circuit, 100)
+
+
+def test_a_gate_without_a_lowering_names_the_device_that_holds_a_smaller_circuit():
+    def circuit():
+        qp.QFT(range(8))
+        return qp.expval(qp.X(0))
+
+    assert advice(circuit, 8).endswith("Run this circuit on lightning.qubit.")
+    smaller = re.search(r"at most \d+ wires on (\S+)\.$", advice(circuit, 100))[1]
+    assert run(circuit, wires=8, device=smaller) == pytest.approx(1)
 
 
 def test_a_pulse_runs_in_short_steps():

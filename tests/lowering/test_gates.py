@@ -331,19 +331,24 @@ class TestInputs:
 
 
 @pytest.mark.parametrize(
+    "gate",
+    [
+        lambda: qp.IsingZZ(1e-9, [1, 2]),
+        lambda: qp.IsingXX(0.3, [0, 2]),
+        lambda: flo.HaarActiveFLO(wires=[0, 2, 1], seed=1),
+        lambda: qp.ctrl(flo.HaarActiveFLO(wires=[0, 1], seed=1), 2),
+        lambda: qp.Hadamard(1),
+        lambda: qp.StronglyEntanglingLayers(np.ones((1, 2, 3)), range(2)),
+        lambda: qp.evolve(ising(3) + qp.Z(0) @ qp.Z(1), 0.3),
+    ],
+)
+def test_gates_that_are_not_gaussian_there(gate):
+    agree(between_scrambles(gate))
+
+
+@pytest.mark.parametrize(
     "gate, message",
     [
-        (lambda: qp.CNOT([1, 2]), r"CNOT on wires \[1, 2\].*not supported.*lightning\.qubit"),
-        (lambda: qp.SWAP([1, 2]), "SWAP"),
-        (lambda: qp.IsingZZ(1e-9, [1, 2]), "IsingZZ"),
-        (lambda: qp.SingleExcitationPlus(0.3, [1, 2]), "SingleExcitationPlus"),
-        (lambda: qp.DoubleExcitation(0.3, range(4)), "DoubleExcitation"),
-        (lambda: qp.IsingXX(0.3, [0, 2]), r"IsingXX on wires \[0, 2\].*not neighbours"),
-        (lambda: flo.HaarActiveFLO(wires=[0, 2, 1], seed=1), "HaarActiveFLO.*not neighbours"),
-        (lambda: qp.ctrl(flo.HaarActiveFLO(wires=[0, 1], seed=1), 2), r"C\(HaarActiveFLO\)"),
-        (lambda: qp.Hadamard(1), "Hadamard.*before the first or after the last"),
-        (lambda: qp.StronglyEntanglingLayers(np.ones((1, 4, 3)), range(4)), "StronglyEntangling"),
-        (lambda: qp.evolve(ising(4) + qp.Z(0) @ qp.Z(1), 0.3), r"Z\(0\) @ Z\(1\) is not quadratic"),
         (lambda: qp.exp(qp.Z(0), 0.3), "Exp.*not unitary"),
         (lambda: qp.AmplitudeDamping(0.1, 2), r"AmplitudeDamping.*default\.mixed"),
     ],

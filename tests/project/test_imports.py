@@ -18,6 +18,8 @@ ORDER = [
     "templates",
     "_autodiff",
     "_lowering",
+    "_expansions",
+    "_frames",
     "_measuring",
     "_shots",
     "transforms",

@@ -219,8 +219,10 @@ def test_snapshots_follow_the_same_runs_through_postselection(monkeypatch):
         qp.Snapshot("x", qp.expval(qp.X(1)))
         return qp.sample(first)
 
-    calls, lower = [], _execution.lower
-    monkeypatch.setattr(_execution, "lower", lambda *a, **k: calls.append(1) or lower(*a, **k))
+    calls, lower = [], _execution.lower_in_frame
+    monkeypatch.setattr(
+        _execution, "lower_in_frame", lambda *a, **k: calls.append(1) or lower(*a, **k)
+    )
     seen = qp.snapshots(node(circuit, 100))()
     outcomes = seen["execution_results"]
     assert list(seen) == ["z", 2, "x", "execution_results"] and len(calls) == 1

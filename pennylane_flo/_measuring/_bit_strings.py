@@ -1,0 +1,147 @@
+"""The probabilities of given bit strings, after any one-qubit read-out gates."""
+
+from collections.abc import Callable, Sequence
+
+import autograd.numpy as anp
+import numpy as np
+import scipy.linalg
+from autograd.extend import defvjp, primitive
+
+from pennylane_flo._boxes import Array, broadcast, plain
+from pennylane_flo._expansions import StringProbabilities, logarithm, mask_of, seen_by
+from pennylane_flo._kernels import Z, pull_probabilities
+from pennylane_flo._lowering import Lowered, modes_of, through_bit_gates
+from pennylane_flo._measuring._formulas import Formula, together
+from pennylane_flo._measuring._word_values import local_values, require_gaussian
+from pennylane_flo.gaussian import Probabilities, Query, paired_covariance
+
+PROJECTORS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
+"""The coefficients of the projectors on 0 and 1, on I, X, Y and Z."""
+
+_SINGULAR = 1e-14
+"""Below this reciprocal condition number, rounding cannot tell a determinant from zero."""
+
+_DUAL = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+"""A wire's two modes and the border turn under a one-qubit gate as Y, -X and Z do."""
+
+
+def string_probabilities(
+    positions: Sequence[int], strings: np.ndarray, lowered: Lowered, log: bool = False
+) -> Formula:
+    """The ``[batch, string]`` probabilities of rows of bits on these wires, or their logarithms."""
+    order, n = np.argsort(positions), lowered.chain.n
+    positions, strings = np.array(positions)[order].tolist(), strings[:, order]
+    strings = through_bit_gates(strings, positions, lowered.bit_gates, back=True)
+    readouts = {p: lowered.readouts[p] for p in positions if p in lowered.readouts}
+    unitary = not any(readout.noisy for readout in readouts.values())
+    mask, modes = mask_of(positions, [Z]) | mask_of(readouts), modes_of(positions)
+
+    if lowered.residue is not None:
+        pass
+    elif seen_by(lowered.circuit, mask):
+        if not readouts or (unitary and lowered.pure and len(positions) == n):
+            axes = _axes(positions, lowered) if readouts else None
+            return Formula([StringProbabilities(modes, mask, strings, axes, log)])
+    elif lowered.columns and not lowered.one_run:  # Only linear queries are averaged over branches.
+        if not readouts:
+            _require_wick(positions, lowered)
+            return _joined([Formula([Probabilities(modes, bits)]) for bits in strings], log)
+    elif not readouts:
+        _require_wick(positions, lowered)
+        return Formula([Query(modes)]).then(lambda block: _of_blocks(block, strings, log))
+    elif unitary and lowered.noise is None and _is_first_block(positions, lowered):
+        query = Query(np.append(modes, np.arange(2 * n, lowered.circuit.size)))
+        frames = [
+            None
+            if p not in readouts
+            else anp.matmul(anp.matmul(_DUAL, readouts[p].matrix), _DUAL.T)
+            for p in positions
+        ]
+        return Formula([query]).then(
+            lambda block: anp.concatenate(
+                [_of_blocks(_turned(block, frames, bits), bits[None], log) for bits in strings], 1
+            )
+        )
+    parts = [local_values(positions, PROJECTORS[bits[:, None]], lowered) for bits in strings]
+    return _joined([part.then(nonnegative) for part in parts], log)
+
+
+def nonnegative(values: Array) -> Array:
+    """Probabilities without the negative numbers that rounding leaves."""
+    return values - plain(values).clip(None, 0)
+
+
+def _require_wick(positions: Sequence[int], lowered: Lowered) -> None:
+    if len(positions) > 1:
+        require_gaussian(lowered)
+
+
+def _joined(parts: Sequence[Formula], log: bool) -> Formula:
+    values = together(parts).then(lambda columns: anp.concatenate(columns, axis=1))
+    return values.then(logarithm) if log else values
+
+
+def _axes(positions: Sequence[int], lowered: Lowered) -> Array:
+    z = np.array([[0.0, 0.0, 1.0]])
+    axes = [lowered.readouts[p].matrix[:, 2] if p in lowered.readouts else z for p in positions]
+    batch = max(map(len, axes))
+    return anp.stack([broadcast(axis, batch) for axis in axes], axis=1)
+
+
+def _is_first_block(positions: Sequence[int], lowered: Lowered) -> bool:
+    """Whether no Z string of these wires passes a wire that is not measured."""
+    return positions[-1] - (0 if lowered.circuit.bordered else positions[0]) + 1 == len(positions)
+
+
+def _turned(block: Array, frames: Sequence[Array | None], bits: np.ndarray) -> Array:
+    """The covariance matrices in which ``bits`` along Z have their chance after the read-out.
+
+    A one-qubit gate on the first wire mixes its two modes and the border. Once that wire has shown
+    its bit, the next is first, and the border has taken the bit's sign (Brod, PRA 93, 062332).
+    """
+    batch = max((len(frame) for frame in frames if frame is not None), default=1)
+    units = np.broadcast_to(np.eye(2 * len(bits) + 1), (batch, *[2 * len(bits) + 1] * 2))
+    rows, border = [], units[:, -1:]
+    for k, (frame, bit) in enumerate(zip(frames, bits.tolist(), strict=True)):
+        three = anp.concatenate([units[:, 2 * k : 2 * k + 2], border], axis=1)
+        three = three if frame is None else anp.matmul(frame, three)
+        rows.append(three[:, :2])
+        border = three[:, 2:] * (1.0 - 2 * bit)
+    turn = anp.concatenate(rows, axis=1)[:, :, : block.shape[1]]
+    return anp.matmul(anp.matmul(turn, block), anp.swapaxes(turn, 1, 2))
+
+
+def _factors(block: np.ndarray, bits: np.ndarray) -> tuple | None:
+    """The LU factors of the matrix whose determinant is the squared probability, if not 0."""
+    matrix = (block + paired_covariance(1.0 - 2 * bits)) / 2
+    lu, pivots, _ = scipy.linalg.lapack.dgetrf(matrix)
+    return (lu, pivots) if scipy.linalg.lapack.dgecon(lu, 1.0)[0] > _SINGULAR else None
+
+
+@primitive
+def _of_blocks(blocks: np.ndarray, strings: np.ndarray, log: bool) -> np.ndarray:
+    logs = np.full((len(blocks), len(strings)), -np.inf)
+    for item, k in np.ndindex(logs.shape):
+        if factors := _factors(blocks[item], strings[k]):
+            logs[item, k] = np.log(np.abs(factors[0].diagonal())).sum() / 2
+    return logs if log else np.exp(logs)
+
+
+def _of_blocks_vjp(
+    values: np.ndarray, blocks: np.ndarray, strings: np.ndarray, log: bool
+) -> Callable:
+    def vjp(bar: np.ndarray) -> np.ndarray:
+        total = np.zeros(blocks.shape)
+        for item, k in np.argwhere(bar):
+            if factors := _factors(blocks[item], strings[k]):
+                weight = bar[item, k] * (1.0 if log else values[item, k]) / 4
+                total[item] += weight * scipy.linalg.lapack.dgetri(*factors)[0].T
+            elif not log:  # A mixed state can move away from a probability of zero to first order.
+                own = np.ascontiguousarray(blocks[item : item + 1]), strings[k : k + 1].copy()
+                total[item] += pull_probabilities(*own, np.array([[bar[item, k]]]))[0]
+        return total
+
+    return vjp
+
+
+defvjp(_of_blocks, _of_blocks_vjp)
