@@ -14,7 +14,6 @@ from pennylane_flo._protocols._backend import (
     check_entangler,
     checked_wires,
     for_hardware,
-    haar_matrices,
 )
 from pennylane_flo._protocols._checkpoint import Outcomes, read_with_journal
 from pennylane_flo._protocols._degrees import (
@@ -52,7 +51,6 @@ __all__ = [
     "entropy_of",
     "fingerprint",
     "for_hardware",
-    "haar_matrices",
     "ideal_parts",
     "listed_results",
     "merged",

@@ -171,6 +171,8 @@ def _read_members(members: zipfile.ZipFile, kind: str) -> Archive:
     ]
     if not parts or not all(_is_valid(part, kind, len(labels)) for part in parts):
         raise ValueError(f"its arrays are not circuits and bits on {len(labels)} wires.")
+    if len({part.ensemble == "passive" for part in parts}) > 1:
+        raise ValueError("it mixes passive circuits with others.")
     if version == 1 and "run" in header:
         _upgrade_run(header["run"], kind)
     return Archive(kind, Wires(list(labels)), parts, header)
@@ -221,9 +223,10 @@ def _is_valid(part: Part, kind: str, n: int) -> bool:
         if circuits.dtype != np.int16 or circuits.shape != (count, 2 * n):
             return False
         return bool((np.sort(np.abs(circuits)) == np.arange(1, 2 * n + 1)).all())
-    if ensemble != ("sequence" if kind == "benchmark" else "haar"):
+    shapes = {"haar": (n * (2 * n - 1),), "passive": (n * n,), "sequence": (2 * n, 2 * n)}
+    if ensemble not in shapes or (ensemble == "sequence") != (kind == "benchmark"):
         return False
-    shape = (count, n * (2 * n - 1)) if ensemble == "haar" else (count, 2 * n, 2 * n)
+    shape = (count, *shapes[ensemble])
     return circuits.dtype == float and circuits.shape == shape and bool(np.isfinite(circuits).all())
 
 

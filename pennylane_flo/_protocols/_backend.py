@@ -24,8 +24,7 @@ from pennylane_flo._pennylane import (
 from pennylane_flo._protocols._provider_results import read_bits
 from pennylane_flo._protocols._recording import fingerprint
 from pennylane_flo.device import MatchgateDevice
-from pennylane_flo.templates import ENTANGLERS, HaarActiveFLO, synthesize
-from pennylane_flo.transforms import majorana_matrix
+from pennylane_flo.templates import ENTANGLERS, synthesize
 
 LAYOUT = "paired"
 """The layout of Haar-random circuits that takes the fewest two-qubit gates."""
@@ -136,9 +135,3 @@ def _postselects(operations: Sequence[Any]) -> bool:
         isinstance(op, qp.Projector) or getattr(op, "postselect", None) is not None
         for op in operations
     )
-
-
-def haar_matrices(angles: np.ndarray, n: int) -> np.ndarray:
-    """The Majorana matrix of each row of ``angles``."""
-    with unrecorded():
-        return majorana_matrix(HaarActiveFLO(angles, range(n), layout=LAYOUT))

@@ -188,6 +188,6 @@ def _from_array(result: Any, n: int, little_endian: bool | None) -> np.ndarray:
     if bits.dtype.kind not in "biuf" and not all(isinstance(bit, Real) for bit in bits.flat):
         raise ValueError(f"it is a {type(result).__name__}, which cannot be read as bits.")
     squeezed = bits.squeeze()
-    if squeezed.shape == (n,) or n == 1 and squeezed.ndim < 2 and bits.shape[1:] in ((), (1,)):
+    if squeezed.shape == (n,) or n == 1 and squeezed.ndim < 2 and bits.shape[1:][-1:] in ((), (1,)):
         return squeezed.reshape(-1, n)
     return squeezed if squeezed.ndim == 2 else bits

@@ -26,7 +26,6 @@ from pennylane_flo._protocols import (
     check_width,
     fingerprint,
     for_hardware,
-    haar_matrices,
     read_with_journal,
     record,
     stream,
@@ -35,7 +34,8 @@ from pennylane_flo.benchmarking._correlations import correlations
 from pennylane_flo.benchmarking._fit import analyse
 from pennylane_flo.benchmarking._result import Result
 from pennylane_flo.sampler import sample_active
-from pennylane_flo.templates import GaussianUnitary
+from pennylane_flo.templates import GaussianUnitary, HaarActiveFLO
+from pennylane_flo.transforms import majorana_matrix
 
 
 def run(
@@ -210,7 +210,9 @@ def _run_sequences(
 
 def _draw_steps(n: int, length: int, rng: np.random.Generator) -> np.ndarray:
     """Haar-random matrices of O(2n). Without reflections, degrees k and 2n - k would mix."""
-    steps = haar_matrices(sample_active(n, length, layout=LAYOUT, seed=rng), n)
+    angles = sample_active(n, length, layout=LAYOUT, seed=rng)
+    with unrecorded():
+        steps = majorana_matrix(HaarActiveFLO(angles, range(n), layout=LAYOUT))
     steps[:, -1] *= 1 - 2 * rng.integers(2, size=(length, 1))
     return steps
 

@@ -1,7 +1,7 @@
 """Matchgate shadows: many fermionic properties of a state from one set of random measurements.
 
 The protocol is that of Wan, Huggins, Lee and Babbush (arXiv:2207.13723) and of Zhao, Rubin and
-Miyake (arXiv:2010.16094).
+Miyake (arXiv:2010.16094). The ``"passive"`` ensemble is that of Low (arXiv:2208.08964).
 """
 
 from pennylane_flo.shadows._collect import collect

@@ -14,8 +14,10 @@ from pennylane.wires import Wires
 from scipy.special import logsumexp
 
 from pennylane_flo._protocols import Part
-from pennylane_flo.shadows._error_bars import cut, estimate
+from pennylane_flo.shadows._error_bars import Estimator, cut, estimate
 from pennylane_flo.shadows._monomial_estimates import monomial_estimator
+from pennylane_flo.shadows._normal_order import Ladders
+from pennylane_flo.shadows._passive import passive_estimator
 from pennylane_flo.shadows._strata import resampled
 from pennylane_flo.shadows._terms import Addends, gather
 
@@ -49,19 +51,39 @@ def warn_if_reversed(wires: Wires, parts: Sequence[Part]) -> None:
 def _log_odds(parts: Sequence[Part], n: int) -> float:
     """The log of the likelihood ratio to noise, averaged over some patterns and sizes of signal."""
     count = sum(part.size for part in parts)
-    reach = max(1, _ENTRIES // (2 * n))
-    modes = np.array([(a, b) for a in range(2 * n) for b in range(a + 1, 2 * n)[:reach]], np.int16)
-    terms = gather([Addends(modes, np.arange(len(modes)), np.ones(len(modes)))], len(modes))
-    value, stderr = estimate(monomial_estimator(terms, n)._replace(chances=None), parts, 1, None)
-    on_one_wire = modes[:, 0] // 2 == modes[:, 1] // 2
+    entries = _one_body_entries if parts[0].ensemble == "passive" else _covariance_entries
+    estimator, on_one_wire = entries(n)
+    value, stderr = estimate(estimator, parts, 1, None)
 
     # Each entry's sum over the root of its sum of squares has tails no heavier than a normal one.
     scale = np.sqrt(((count - 1) * stderr**2 + np.abs(value) ** 2) / count)
     scores = np.abs(value) / np.maximum(scale, 1e-12)
-    largest = np.sqrt(count / (2 * n - 1))
+    certain = np.sqrt(count / (2 * n - 1))  # The score of an entry that is ±1, with matchings.
     logs = []
-    for size in largest * 0.5 ** np.arange(4):
+    for size in certain * 2.0 ** np.arange(-3, 2):
         ratios = np.logaddexp(size * scores, -size * scores) - np.log(2) - size**2 / 2
         for chosen, share in [(ratios[on_one_wire], 0.5), (ratios, 0.5 / n), (ratios, 0.9)]:
             logs.append(np.logaddexp(np.log1p(-share), np.log(share) + chosen).sum())
     return logsumexp(logs) - np.log(len(logs))
+
+
+def _near_diagonal(size: int) -> np.ndarray:
+    reach = max(1, _ENTRIES // size)
+    return np.array([(a, b) for a in range(size) for b in range(a + 1, size)[:reach]], np.int16)
+
+
+def _covariance_entries(n: int) -> tuple[Estimator, np.ndarray]:
+    """The estimator of some entries, and which of them are the occupations of wires."""
+    modes = _near_diagonal(2 * n)
+    terms = gather([Addends(modes, np.arange(len(modes)), np.ones(len(modes)))], len(modes))
+    return monomial_estimator(terms, n)._replace(chances=None), modes[:, 0] // 2 == modes[:, 1] // 2
+
+
+def _one_body_entries(n: int) -> tuple[Estimator, np.ndarray]:
+    """The same for the 1-RDM. Either order shows its trace, so occupations come as differences."""
+    pairs, own = _near_diagonal(n), np.arange(n - 1)
+    orbitals = np.vstack([pairs, np.column_stack([own, own]), np.column_stack([own, own]) + 1])
+    outputs = np.concatenate([n - 1 + np.arange(len(pairs)), own, own])
+    weights = np.repeat([1.0, -1.0], [len(pairs) + n - 1, n - 1])
+    ladders, count = Ladders(orbitals[:, :1], orbitals[:, 1:], outputs, weights), n - 1 + len(pairs)
+    return passive_estimator([ladders], count, n, real=False), np.arange(count) < n - 1

@@ -56,8 +56,10 @@ def collect(
         snapshots: The number of bit strings in all, a multiple of ``shots_per_circuit``.
         wires: The wires to measure, in Jordan-Wigner order. By default the device's, or if it has
             none, those of ``prepare`` as long as they are 0 to n - 1.
-        ensemble: ``"matching"``, ``"clifford"`` or ``"haar"``. All give the same means and, at one
-            shot per circuit, the same variances; they take about 0.2 n², 0.4 n² and n² CNOTs.
+        ensemble: ``"matching"``, ``"clifford"``, ``"haar"`` or ``"passive"``. The first three give
+            the same means and, at one shot per circuit, the same variances; ``"matching"`` takes
+            the fewest gates. ``"passive"`` needs fewer shots for a state with a fixed particle
+            number, but it only estimates operators that conserve that number.
         shots_per_circuit: The bit strings taken from each random circuit.
         seed: Anything that ``numpy.random.default_rng`` takes. It fixes the circuits and, with
             ``batch_size``, the shots of PennyLane's simulators and of ``flo.matchgate``.

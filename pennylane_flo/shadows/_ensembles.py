@@ -1,7 +1,7 @@
-"""The three ensembles of measurement circuits: drawing them, and what they do to Majoranas.
+"""The ensembles of measurement circuits: drawing them, and what they do to Majoranas.
 
-A circuit is one row of numbers: the angles of a ``HaarActiveFLO`` for ``"haar"``, and otherwise
-the signed permutation of a ``CliffordFLO``.
+A circuit is one row of numbers: the angles of a ``HaarActiveFLO`` for ``"haar"``, those of a
+``HaarPassiveFLO`` for ``"passive"``, and otherwise the signed permutation of a ``CliffordFLO``.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,16 @@ from pennylane.wires import Wires
 from pennylane_flo._checks import check_choice, check_entries, checked_integer
 from pennylane_flo._kernels import kernel, spread
 from pennylane_flo._pennylane import unrecorded
-from pennylane_flo._protocols import CIRCUITS, LAYOUT, for_hardware, haar_matrices, stream
-from pennylane_flo.sampler import sample_active, sample_clifford
-from pennylane_flo.templates import CliffordFLO, HaarActiveFLO
+from pennylane_flo._protocols import CIRCUITS, LAYOUT, for_hardware, stream
+from pennylane_flo.sampler import sample_active, sample_clifford, sample_passive
+from pennylane_flo.templates import CliffordFLO, HaarActiveFLO, HaarPassiveFLO
+from pennylane_flo.transforms import majorana_matrix
 
-ENSEMBLES = ("matching", "clifford", "haar")
+ENSEMBLES = ("matching", "clifford", "haar", "passive")
+"""New ones go last: an ensemble's position is a part of its seed."""
+
+CONTINUOUS = ("haar", "passive")
+"""The ensembles whose circuits are rows of angles."""
 
 _BLOCK = 2**13
 """About this many numbers come from one random stream. Changing it changes every seeded run."""
@@ -39,13 +44,15 @@ def count_circuits(ensemble: str, n: int, snapshots: Any, shots: Any) -> tuple[i
         )
     check_entries(shots * n, f"shots_per_circuit={shots} on {n} wires")
     circuits = snapshots // shots
-    words = circuits * _width(ensemble, n) // (1 if ensemble == "haar" else 4) + snapshots * n // 8
+    words = (
+        circuits * _width(ensemble, n) // (1 if ensemble in CONTINUOUS else 4) + snapshots * n // 8
+    )
     check_entries(words, f'A "{ensemble}" shadow of {snapshots:,} snapshots on {n} wires')
     return circuits, shots
 
 
 def _width(ensemble: str, n: int) -> int:
-    return n * (2 * n - 1) if ensemble == "haar" else 2 * n
+    return {"haar": n * (2 * n - 1), "passive": n * n}.get(ensemble, 2 * n)
 
 
 def draw(ensemble: str, n: int, entropy: int, indices: range) -> np.ndarray:
@@ -63,6 +70,8 @@ def draw(ensemble: str, n: int, entropy: int, indices: range) -> np.ndarray:
 def _draw_block(ensemble: str, n: int, size: int, rng: np.random.Generator) -> np.ndarray:
     if ensemble == "haar":
         return sample_active(n, size, layout=LAYOUT, seed=rng)
+    if ensemble == "passive":
+        return sample_passive(n, size, seed=rng)
     permutations = sample_clifford(n, size, seed=rng).astype(np.int16)
     if ensemble == "clifford":
         return permutations
@@ -82,12 +91,14 @@ def measurement_tape(
 ) -> QuantumScript:
     """The tape that prepares the state, applies one random circuit, and samples ``wires``."""
     with unrecorded():
-        if ensemble == "haar":
-            template = HaarActiveFLO(circuit, wires, layout=LAYOUT)
-        else:
-            template = CliffordFLO(circuit, wires)
-        gates = [*preparation, *for_hardware(template, entangler)]
+        gates = [*preparation, *for_hardware(_template(ensemble, circuit, wires), entangler)]
         return _MeasuredFirst(gates, [qp.sample(wires=wires)], shots=shots)
+
+
+def _template(ensemble: str, circuit: np.ndarray, wires: Wires) -> Operator:
+    if ensemble == "haar":
+        return HaarActiveFLO(circuit, wires, layout=LAYOUT)
+    return (HaarPassiveFLO if ensemble == "passive" else CliffordFLO)(circuit, wires)
 
 
 class _MeasuredFirst(QuantumScript):
@@ -100,15 +111,16 @@ class _MeasuredFirst(QuantumScript):
 
 def matrices(ensemble: str, circuits: np.ndarray, n: int) -> np.ndarray:
     """The Majorana matrix of each circuit."""
-    if ensemble == "haar":
-        return haar_matrices(circuits, n)
+    if ensemble in CONTINUOUS:
+        with unrecorded():
+            return majorana_matrix(_template(ensemble, circuits, Wires(range(n))))
     return np.eye(2 * n)[np.abs(circuits) - 1] * np.sign(circuits)[..., None]
 
 
 def rotated(covariance: np.ndarray, ensemble: str, circuits: np.ndarray) -> np.ndarray:
     """The covariance of a state after each circuit."""
-    if ensemble == "haar":
-        O = haar_matrices(circuits, len(covariance) // 2)
+    if ensemble in CONTINUOUS:
+        O = matrices(ensemble, circuits, len(covariance) // 2)
         return O @ covariance @ O.mT
     result = np.empty((len(circuits), *covariance.shape))
     spread(

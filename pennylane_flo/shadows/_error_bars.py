@@ -23,7 +23,8 @@ class Estimator(NamedTuple):
     """Outputs that are linear in some features of each circuit's outcomes.
 
     Attributes:
-        features: Gives ``[circuit, feature]``, dense or sparse, for a few circuits.
+        features: Gives ``[circuit, feature]``, dense or sparse, for a few circuits. If the
+            features are the outputs themselves, it may give just their :class:`Sums`.
         cost: The numbers that this takes for one circuit of the given part.
         pairs: Half the Majorana degree of each feature.
         weights: ``[feature, output]``.
@@ -35,6 +36,13 @@ class Estimator(NamedTuple):
     pairs: np.ndarray
     weights: sparse.csr_array
     chances: np.ndarray | None = None
+
+
+class Sums(NamedTuple):
+    """The sums, over some circuits, of each output and of its squared modulus."""
+
+    values: np.ndarray
+    squares: np.ndarray
 
 
 class Calibration(NamedTuple):
@@ -175,6 +183,10 @@ class _Tally:
 
     def add(self, features: Any) -> np.ndarray:
         """Count some circuits, and return the sums of their features."""
+        if isinstance(features, Sums):
+            self.sums += features.values
+            self.squares += features.squares
+            return features.values
         if sparse.issparse(features):
             self.squares += sum(
                 spread(partial(self._squares, features), features.shape[0], 20.0 * features.nnz)

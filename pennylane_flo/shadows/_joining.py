@@ -12,6 +12,7 @@ from math import ceil, lgamma, log
 import numpy as np
 
 from pennylane_flo._protocols import Part
+from pennylane_flo.shadows._ensembles import CONTINUOUS
 
 _CHANCE = 1e-4
 """The most probability that any two stretches agree by chance. Pooling those would do no harm."""
@@ -56,7 +57,7 @@ def _first_appearances(parts: Sequence[Part], starts: Sequence[int]) -> np.ndarr
 
 
 def _telling_length(part: Part, total: int) -> int:
-    if part.ensemble == "haar":
+    if part.ensemble in CONTINUOUS:
         return 1
     n = part.bits.shape[2]
     log_circuits = lgamma(2 * n + 1) - lgamma(n + 1) + (2 * n - 1) * log(2)  # At least.

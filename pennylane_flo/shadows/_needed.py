@@ -1,4 +1,4 @@
-"""How many snapshots an estimate needs, from bounds on the variance that hold for every state."""
+"""How many snapshots an estimate needs, from the largest variance that a state can give it."""
 
 import math
 from numbers import Real
@@ -9,25 +9,44 @@ import pennylane as qp
 from pennylane.wires import WiresLike
 from scipy.special import gammaln
 
-from pennylane_flo._checks import check_choice
+from pennylane_flo._checks import check_choice, checked_integer
 from pennylane_flo._protocols import CHUNK, check_width, checked_wires
+from pennylane_flo.shadows._ensembles import ENSEMBLES
+from pennylane_flo.shadows._normal_order import normal_ordered
+from pennylane_flo.shadows._passive import Minors
 from pennylane_flo.shadows._terms import Terms, operator_terms
 
 _NAMES = ("covariance", "rdm1", "rdm2", "fidelity")
 
+_TRIALS = 4000
+"""Random snapshots that measure a variance of the passive ensemble to within some percent."""
 
-def snapshots_needed(target: Any, error: float, wires: WiresLike) -> int:
+
+def snapshots_needed(
+    target: Any,
+    error: float,
+    wires: WiresLike,
+    *,
+    ensemble: str = "matching",
+    particles: int | None = None,
+) -> int:
     """The snapshots, at one shot per circuit, that bring the standard error down to ``error``.
 
-    The count is enough for every state, without noise, in all three ensembles. It is tight for one
-    Pauli word and generous for a long sum; there a pilot shadow says more, since the error falls
-    as the square root of the snapshots. For 95 % confidence, ask for half the error.
+    The count is enough for every state, without noise. It is tight for one Pauli word and generous
+    for a long sum; there a trial shadow says more, since the error falls as the square root of the
+    snapshots. For 95 % confidence, ask for half the error.
+
+    For ``"passive"`` it is no proven bound. It is the variance averaged over all orbital bases,
+    times a factor that covers the worst known states: 3 for one-body terms and 6 for two-body.
 
     Args:
         target: What :meth:`Shadow.expval` takes, or ``"covariance"``, ``"rdm1"``, ``"rdm2"`` or
             ``"fidelity"``. For a list or a matrix, the error is that of each entry.
         error: The standard error to reach.
         wires: The shadow's wires.
+        ensemble: The shadow's ensemble. Only ``"passive"`` changes the count.
+        particles: The state's number of particles, if it has a fixed one. This lowers the count
+            for ``"passive"``.
 
     Example:
         >>> import pennylane as qp
@@ -42,13 +61,25 @@ def snapshots_needed(target: Any, error: float, wires: WiresLike) -> int:
     if isinstance(target, str):
         check_choice(target, "target, if not an operator,", _NAMES)
 
+    check_choice(ensemble, "ensemble", ENSEMBLES)
+    if particles is not None and checked_integer(particles, "particles", 0) > n:
+        raise ValueError(f"particles must be at most the number of wires, {n}, not {particles}.")
+    if ensemble == "passive" and isinstance(target, str):
+        check_choice(target, 'With ensemble="passive", target, if not an operator,', _NAMES[1:3])
+
+    def bound(operator: Any) -> float:
+        terms = operator_terms([operator], wires)
+        if ensemble != "passive":
+            return _bound(terms, n)
+        return _passive_bound(Minors.of(normal_ordered(terms, [operator]), 1), n, particles)
+
     if isinstance(target, str) and target == "fidelity":
         variance = _fidelity_bound(n)
     else:
         if isinstance(target, str):
             target = _typical_entries(target, wires)
         operators = target if isinstance(target, list | tuple) else [target]
-        variance = max((_bound(operator_terms([op], wires), n) for op in operators), default=0)
+        variance = max(map(bound, operators), default=0)
     count = float(variance) / float(error) / float(error)
     if not count < 1e100:
         raise ValueError("This target needs over 1e100 snapshots. Measure it directly.")
@@ -103,6 +134,28 @@ def _bound(terms: Terms, n: int) -> float:
                 common = (rows[start : start + step] @ columns.T).astype(np.intp)
                 total += row_sizes[start : start + step] @ gains[common] @ column_sizes
     return total
+
+
+def _passive_bound(minors: Minors, n: int, particles: int | None) -> float:
+    """The variance of a k-body estimate in the worst state, from that in maximally mixed ones.
+
+    Among states with one particle number, the worst that we found has ``C(k + 2, 2)`` times the
+    variance of their even mixture, whose snapshots are Haar-random determinants. A state that mixes
+    numbers adds the spread between their means.
+    """
+    rng, m = np.random.default_rng(0), len(minors.orbitals)
+    numbers = np.linspace(0, n, min(n, 8) + 1).round() if particles is None else [particles]
+    sums, step = np.zeros((len(numbers), 2), complex), max(1, CHUNK // (n * max(m, 1)))
+    for start in range(0, _TRIALS, step):
+        count = min(step, _TRIALS - start)
+        columns, _ = np.linalg.qr(rng.normal(size=(count, n, m, 2)) @ [1, 1j])
+        for row, number in zip(sums, numbers, strict=True):
+            bits = np.tile(np.arange(n) < number, (count, 1, 1)).astype(np.uint8)
+            row += np.ravel(minors.sums(np.ascontiguousarray(columns), bits))
+    means, squares = sums.T / _TRIALS
+    variance = np.max(squares.real - np.abs(means) ** 2)
+    spread = (np.ptp(means.real) ** 2 + np.ptp(means.imag) ** 2) / 4
+    return math.comb(minors.weights.shape[1] + 1, 2) * variance + spread
 
 
 def _fidelity_bound(n: int) -> float:

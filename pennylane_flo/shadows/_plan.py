@@ -38,7 +38,7 @@ class Plan:
     Args:
         wires: The wires to measure, in Jordan-Wigner order.
         snapshots: The number of bit strings in all, a multiple of ``shots_per_circuit``.
-        ensemble: ``"matching"``, ``"clifford"`` or ``"haar"``.
+        ensemble: ``"matching"``, ``"clifford"``, ``"haar"`` or ``"passive"``.
         shots_per_circuit: The bit strings taken from each circuit.
         seed: Anything that ``numpy.random.default_rng`` takes.
 

@@ -4,6 +4,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
+from pennylane_flo.shadows._normal_order import Ladders
 from pennylane_flo.shadows._terms import Addends, Terms, gather, ladder_addends, sort_modes
 
 
@@ -33,6 +34,13 @@ def rdm_terms(n: int, k: int) -> Terms:
     count = len(orbitals)
     creates = np.broadcast_to([1] * k + [0] * k, orbitals.shape)
     return gather(ladder_addends(orbitals, creates, np.arange(count), np.ones(count)), count)
+
+
+def rdm_ladders(n: int, k: int) -> Ladders:
+    """The same outputs in normal order, which has the annihilators the other way round."""
+    created, annihilated = _index_sets(n, k)
+    signs = np.full(len(created), (-1.0) ** (k // 2))
+    return Ladders(created, annihilated, np.arange(len(created)), signs)
 
 
 def rdm_tensor(entries: np.ndarray, n: int, k: int, sign: int) -> np.ndarray:

@@ -17,6 +17,8 @@ from pennylane_flo.shadows import _projectors, _rdm
 from pennylane_flo.shadows._error_bars import Calibration, Estimator, cut, estimate
 from pennylane_flo.shadows._joining import joined
 from pennylane_flo.shadows._monomial_estimates import monomial_estimator
+from pennylane_flo.shadows._normal_order import normal_ordered
+from pennylane_flo.shadows._passive import passive_estimator
 from pennylane_flo.shadows._terms import Terms, operator_terms
 
 _UNEVEN = 5
@@ -41,6 +43,9 @@ class Shadow:
         ensemble, with another seed. Each Majorana degree is divided by the factor that noise
         shrinks it by, and the error of those factors joins the standard error. Noise that
         differs within a degree is only removed on average; a warning says if the vacuum shows it.
+
+    A shadow of the ``"passive"`` ensemble offers only :meth:`rdm`, and :meth:`expval` of operators
+    that conserve the particle number. It takes no calibration.
 
     Example:
         >>> import pennylane as qp
@@ -97,7 +102,8 @@ class Shadow:
             A number, or an array for a list; complex unless all operators are Hermitian.
 
         Raises:
-            ValueError: If a term is odd, such as ``X(0)``. The message names it.
+            ValueError: If a term is odd, such as ``X(0)``, or if the shadow is ``"passive"`` and
+                an operator changes the particle number. The message names the term.
 
         Example:
             >>> import pennylane as qp
@@ -109,8 +115,14 @@ class Shadow:
             (array([-1.,  1.]), array([0.01, 0.01]))
         """
         many = isinstance(op, list | tuple)
-        terms = operator_terms(op if many else [op], self._wires)
-        value, stderr = self._terms(terms, groups, calibration)
+        terms = operator_terms(operators := op if many else [op], self._wires)
+        if self._is_passive:
+            ladders, real = normal_ordered(terms, operators), np.isrealobj(terms.constants)
+            estimator = passive_estimator(ladders, len(operators), len(self._wires), real)
+        else:
+            estimator = monomial_estimator(terms, len(self._wires))
+        value, stderr = self._estimate(estimator, groups, calibration)
+        value = value + terms.constants
         return Estimate(value, stderr) if many else Estimate(value.item(), stderr.item())
 
     def covariance(self, *, groups: int = 1, calibration: "Shadow | None" = None) -> Estimate:
@@ -126,6 +138,7 @@ class Shadow:
             array([[ 0., -1.],
                    [ 1.,  0.]])
         """
+        self._refuse_passive("covariance()", "Use rdm(1), or take")
         n = len(self._wires)
         check_entries(32 * n**2, f"covariance() on {n} wires")
         value, stderr = self._terms(_rdm.covariance_terms(n), groups, calibration)
@@ -152,7 +165,12 @@ class Shadow:
         if k > n:
             raise ValueError(f"k must be at most the number of wires, {n}, not {k}.")
         check_entries(16 * n ** (2 * k), f"rdm({k}) on {n} wires")
-        value, stderr = self._terms(_rdm.rdm_terms(n, k), groups, calibration)
+        if self._is_passive:
+            ladders = _rdm.rdm_ladders(n, k)
+            estimator = passive_estimator([ladders], len(ladders.outputs), n, real=False)
+            value, stderr = self._estimate(estimator, groups, calibration)
+        else:
+            value, stderr = self._terms(_rdm.rdm_terms(n, k), groups, calibration)
         return Estimate(_rdm.rdm_tensor(value + 0j, n, k, -1), _rdm.rdm_tensor(stderr, n, k, 1))
 
     def fidelity(
@@ -178,6 +196,7 @@ class Shadow:
             >>> print(f"{shadow.fidelity(vacuum).value:.1f}")
             1.0
         """
+        self._refuse_passive("fidelity()", "Take")
         estimator = _projectors.fidelity_estimator(covariance, len(self._wires))
         return _projectors.unspoiled(self._estimate(estimator, groups, calibration), "fidelity")
 
@@ -211,15 +230,17 @@ class Shadow:
             >>> bool(abs(value - np.cos(0.5)) < 3 * stderr)
             True
         """
+        self._refuse_passive("overlap()", "Take")
         estimator = _projectors.overlap_estimator(orbitals, len(self._wires))
         return _projectors.unspoiled(self._estimate(estimator, groups, calibration), "overlap")
 
     def join(self, *others: "Shadow") -> "Shadow":
         """Return one shadow with the snapshots of this and of other shadows of the same state.
 
-        Ensembles and shots per circuit may differ. Circuits with more shots then count for more,
-        as far as those shots make them more precise. Shadows of one ensemble and seed, or of one
-        plan, share their circuits, so their shots are pooled.
+        Ensembles may differ, except that ``"passive"`` joins only itself. Shots per circuit may
+        differ too: a circuit with more shots counts for more, as far as they make it more precise.
+        Shadows of one ensemble and seed, or of one plan, share their circuits, so their shots are
+        pooled.
 
         Example:
             >>> import pennylane as qp
@@ -231,6 +252,11 @@ class Shadow:
         """
         for other in others:
             self._check_partner(other, "A shadow to join")
+            if other._is_passive != self._is_passive:
+                raise ValueError(
+                    'A "passive" shadow joins only other "passive" shadows, because it estimates '
+                    "other quantities than the rest. Estimate from each shadow by itself."
+                )
         parts = [part for shadow in (self, *others) for part in shadow._parts]
         same = all(other._qubits == self._qubits for other in others)
         return Shadow(self._wires, joined(parts), self._qubits if same else None)
@@ -239,6 +265,18 @@ class Shadow:
         """Write the shadow to one ``.npz`` file, atomically; :func:`load` reads it."""
         details = {"qubits": self._qubits} if self._qubits else {}
         write_archive(path, Archive("shadow", self._wires, self._parts, details))
+
+    @property
+    def _is_passive(self) -> bool:
+        return self._parts[0].ensemble == "passive"
+
+    def _refuse_passive(self, name: str, advice: str) -> None:
+        if self._is_passive:
+            raise ValueError(
+                f'{name} is not supported for a "passive" shadow, which offers only rdm(k) and '
+                f"expval of operators that conserve the particle number. {advice} the shadow with "
+                'ensemble="matching".'
+            )
 
     def _terms(self, terms: Terms, groups: int, calibration: "Shadow | None") -> Estimate:
         estimator = monomial_estimator(terms, len(self._wires))
@@ -252,6 +290,7 @@ class Shadow:
         check_entries(groups * estimator.weights.shape[1], f"A median of {groups} means")
         if vacuum is None:
             return estimate(estimator, self._parts, groups, None)
+        self._refuse_passive("calibration=", "To remove noise, take")
         self._check_partner(vacuum, "calibration")
         ensembles = sorted({part.ensemble for part in self._parts + vacuum._parts})
         if len(ensembles) > 1:

@@ -11,6 +11,7 @@ from scipy.stats import special_ortho_group
 import pennylane_flo as flo
 from tests.benchmarks.harness import Row, best_time, best_times, faster, memory, within
 from tests.benchmarks.jobs import haar_shadow
+from tests.shadows import dense
 
 
 def matching_gates(n=64, circuits=200):
@@ -66,6 +67,52 @@ def two_rdm(n=16, snapshots=100_000, timed=3):
     return row.also(f"{peak:.2f} GB", "under 1 GB", peak < 1)
 
 
+def passive_two_rdm(n=16, snapshots=10_000):
+    def prepare():
+        qp.BasisState([1, 1], [0, 1])
+        flo.HaarPassiveFLO(wires=range(n), seed=1)
+
+    device = qp.device("flo.matchgate", wires=n)
+    passive, matching = (
+        flo.shadows.collect(prepare, device, snapshots, ensemble=name, seed=1, progress=False)
+        for name in ("passive", "matching")
+    )
+    row = within(
+        f'`rdm(2)` from 10 000 `"passive"` snapshots of two particles, n = {n}',
+        'the same with `"matching"`',
+        *best_times(lambda: passive.rdm(2), lambda: matching.rdm(2)),
+        10,
+    )
+    ratio = np.sum(matching.rdm(2).stderr ** 2) / np.sum(passive.rdm(2).stderr ** 2)
+    return row.also(f"{ratio:.0f}× fewer shots for the same error", "≥ 10× fewer", ratio >= 10)
+
+
+def molecular_energy(atoms=4, bond=1.8, error=1.6e-3, snapshots=40_000):
+    """Shots for the exact ground state: from each group's variance, and from trial shadows."""
+    n, positions = 2 * atoms, np.outer(np.arange(atoms), [0, 0, bond])
+    hamiltonian, _ = qp.qchem.molecular_hamiltonian(qp.qchem.Molecule(["H"] * atoms, positions))
+    state = np.linalg.eigh(hamiltonian.sparse_matrix(range(n)).toarray())[1][:, 0]
+    coefficients, words = hamiltonian.terms()
+    groups, weights = qp.pauli.group_observables(words, coefficients, "qwc")
+    images = [qp.dot(*g).sparse_matrix(range(n)) @ state for g in zip(weights, groups, strict=True)]
+    variances = [np.vdot(image, image).real - abs(np.vdot(state, image)) ** 2 for image in images]
+    grouped = len(groups) * sum(variances) / error**2  # PennyLane gives each group the same shots.
+    best = np.sqrt(np.maximum(variances, 0)).sum() ** 2 / error**2
+    matching, passive = (
+        snapshots
+        * (dense.simulated(state, snapshots, 1, ensemble=e).expval(hamiltonian)[1] / error) ** 2
+        for e in ("matching", "passive")
+    )
+    return Row(
+        f"shots for the ground energy of an H{atoms} chain to 1.6 mHa (STO-3G, {bond} bohr apart)",
+        f"{len(groups)} qubit-wise commuting groups: {grouped / 1e6:.2g} million if they get equal "
+        f"shots, {best / 1e6:.2g} million if they get shots in proportion to their spread",
+        f'{matching / 1e6:.2g} million with `"matching"`, {passive / 1e6:.2g} with `"passive"`',
+        "a figure for the manual",
+        True,
+    )
+
+
 def benchmarking(n=16):
     device = qp.noise.insert(qp.device("flo.matchgate", wires=n), qp.DepolarizingChannel, 0.005)
     results = []
@@ -109,5 +156,7 @@ def rows():
     yield matching_gates()
     yield collecting()
     yield two_rdm()
+    yield passive_two_rdm()
+    yield molecular_energy()
     yield checkpointing()
     yield benchmarking()

@@ -96,6 +96,11 @@ def test_a_table_whose_columns_are_the_wires():
     assert Plan(["b", "a"], 1).shadow([shuffled]).bits.tolist() == [[1, 0]]
 
 
+def test_the_shots_of_one_wire():
+    for result in ([1, 0, 1], [[1], [0], [1]], (np.array([[1], [0], [1]]),), ["1", "0", "1"]):
+        assert Plan([0], 1).shadow([result]).bits.tolist() == [[1], [0], [1]]
+
+
 def test_braket():
     def circuits(order):
         return [Circuit().i(range(N)).x(np.flatnonzero(s).tolist()).measure(order) for s in STRINGS]
