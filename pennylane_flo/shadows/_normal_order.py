@@ -19,7 +19,7 @@ _ROUNDING = 1e-7
 _NEGLIGIBLE = 1e-10
 """The size, beside an operator's largest coefficient, of a term that is only rounding."""
 
-_ON_A_WIRE = {
+_ON_A_WIRE: dict[tuple[int, ...], list[tuple[str, complex]]] = {
     (0,): [("-", 1), ("+", 1)],
     (1,): [("-", -1j), ("+", 1j)],
     (0, 1): [("", 1j), ("+-", -2j)],
@@ -42,8 +42,8 @@ class Ladders(NamedTuple):
 def normal_ordered(terms: Terms, operators: Sequence[Any]) -> list[Ladders]:
     """The monomials of ``terms``. Errors name the user's ``operators``, one for each output."""
     monomials = [modes for block in terms.blocks for modes in block.tolist()]
-    count = sum(2 ** len({mode // 2 for mode in modes}) for modes in monomials)
-    check_entries(256 * count, 'Writing this operator in ladder operators, as "passive" does,')
+    size = sum(map(_size, monomials))
+    check_entries(size, 'Writing this operator in ladder operators, as "passive" does,')
 
     numbers: dict[tuple[tuple[int, ...], ...], int] = {}
     rows, columns, values = [], [], []
@@ -68,6 +68,12 @@ def normal_ordered(terms: Terms, operators: Sequence[Any]) -> list[Ladders]:
         elif abs(weight) > max(_ROUNDING * sizes[row, output], _NEGLIGIBLE * largest[output]):
             _refuse(operators[output], created, annihilated)
     return [Ladders(*map(np.array, zip(*own, strict=True))) for own in by_rank.values()]
+
+
+def _size(modes: Sequence[int]) -> int:
+    """About the numbers that a monomial's estimate takes: each ``Z`` in it triples its minors."""
+    wires = len({mode // 2 for mode in modes})
+    return 8 * (wires + 1) * 3 ** (len(modes) - wires) * 2 ** (2 * wires - len(modes))
 
 
 @cache

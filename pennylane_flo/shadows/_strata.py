@@ -43,12 +43,14 @@ class Stratum(NamedTuple):
 def stratified(parts: Sequence[Part], moments: Moments) -> list[Stratum]:
     """The circuits in strata. Numbers of shots within a factor of two count as alike."""
     most = max(part.shots for part in parts)
+    if len(parts) > 1:  # Jobs of unequal length leave many small parts, which are slow to work on.
+        parts = merged(sorted(parts, key=lambda part: part.shots))
     if all(2 * part.shots > most for part in parts):
         return [Stratum(parts, _size(parts), np.full(1, 1 / _size(parts)))]
 
     halves: tuple[list[list[Part]], ...] = ([], [])
-    ordered, dealt = merged(sorted(parts, key=lambda part: (part.shots, part.ensemble))), 0
-    for _, level in groupby(ordered, lambda part: (most // part.shots).bit_length()):
+    dealt = 0
+    for _, level in groupby(parts, lambda part: (most // part.shots).bit_length()):
         hands: tuple[list[Part], ...] = ([], [])
         for part in level:
             for first in range(min(2, part.size)):

@@ -108,8 +108,8 @@ def molecular_energy(atoms=4, bond=1.8, error=1.6e-3, snapshots=40_000):
         f"{len(groups)} qubit-wise commuting groups: {grouped / 1e6:.2g} million if they get equal "
         f"shots, {best / 1e6:.2g} million if they get shots in proportion to their spread",
         f'{matching / 1e6:.2g} million with `"matching"`, {passive / 1e6:.2g} with `"passive"`',
-        "a figure for the manual",
-        True,
+        'as the manual says: 4× the groups for `"matching"`, about 1× for `"passive"`',
+        bool(round(matching / grouped) == 4 and round(passive / grouped) == 1),
     )
 
 
@@ -132,7 +132,7 @@ def benchmarking(n=16):
     )
 
 
-def checkpointing(n=16, batches=30, batch_size=200):
+def checkpointing(n=10, batches=30, batch_size=100):
     device = qp.device("flo.matchgate", wires=n)
 
     def run(count):

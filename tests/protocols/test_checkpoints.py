@@ -16,9 +16,11 @@ import pennylane as qp
 import pytest
 from dask.distributed import Client, LocalCluster
 from hypothesis import given, settings, strategies as st
+from pennylane.wires import Wires
 
 import pennylane_flo as flo
 from pennylane_flo._protocols import _runner
+from pennylane_flo._protocols._checkpoint import locked
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.shadows import Plan, collect, load
 from tests.benchmarking.test_run import dense_truth, pauli_noise
@@ -91,6 +93,25 @@ for kill in ("replace", "job"):
     assert os.listdir(path.parent) == ["run.npz"]
     with np.load(path) as file:
         assert file["bits_0"].shape == (10, 1, 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_worker_that_outlives_a_killed_run_does_not_hold_its_lock(path):
+    from_test, to_worker = os.pipe()
+    if not (run := os.fork()):
+        with locked(path, Wires([0, 1])):
+            if not os.fork():  # As a process pool does.
+                os.close(to_worker)
+                os.read(from_test, 1)
+            else:
+                time.sleep(0.2)  # The worker has started.
+            os._exit(9)
+    try:
+        assert os.waitstatus_to_exitcode(os.waitpid(run, 0)[1]) == 9
+        assert len(start(path)) == 10
+    finally:
+        os.close(to_worker)
+        os.close(from_test)
 
 
 def as_after_a_kill(path):

@@ -179,7 +179,7 @@ def test_what_it_cannot_estimate_is_refused_by_name(call, message):
 def test_a_long_string_of_z_is_refused_before_it_is_expanded():
     shadow = Plan(range(40), 1, ensemble="passive").shadow([[0] * 40])
     with pytest.raises(ValueError, match="memory limit"):
-        shadow.expval(qp.prod(*map(qp.Z, range(40))))
+        shadow.expval(qp.prod(*map(qp.Z, range(14))))
     assert shadow.expval([qp.I(0), qp.Z(3) @ qp.Z(30)]).value.tolist() == [1, 1]
 
 
