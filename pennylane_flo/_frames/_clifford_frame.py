@@ -7,6 +7,7 @@ The same holds for the errors of a channel, and for what is measured.
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -83,22 +84,29 @@ def cliffords(elements: Sequence[Element]) -> frozenset[int]:
 
 
 def matched(elements: Sequence[Element], among: Collection[int]) -> frozenset[int]:
-    """The Clifford gates on one wire, and the entanglers that undo each other like brackets."""
-    stacks: dict[int, list[int]] = defaultdict(lambda: [-1])
-    chosen = set()
-    for k in sorted(among):
-        own = elements[k]
-        top, *others = {stacks[position][-1] for position in own.positions}
-        if len(own.positions) == 1:
-            chosen.add(k)
-        elif not others and top >= 0 and _same_gate(elements[top], own):
-            chosen |= {top, k}
+    """The Clifford gates on one wire, and the entanglers that undo each other like brackets.
+
+    The tightest brackets are paired first, so that a stray gate does not take another's partner.
+    """
+    counts: dict[int, int] = defaultdict(int)
+    earlier = {}  # For each entangler, the number of gates before it on its wires.
+    for k, element in enumerate(elements):
+        if k in among and len(element.positions) > 1:
+            earlier[k] = sum(counts[position] for position in element.positions)
+        elif k not in among:
+            for position in element.positions:
+                counts[position] += 1
+    for widest in (1, 2, 4, 8, inf):
+        stacks: dict[int, list[int]] = defaultdict(lambda: [-1])
+        for k in list(earlier):
+            own = elements[k]
+            top, *others = {stacks[position][-1] for position in own.positions}
+            near = not others and top >= 0 and earlier[k] - earlier[top] <= widest
+            if pair := near and _same_gate(elements[top], own):
+                del earlier[top], earlier[k]
             for position in own.positions:
-                stacks[position].pop()
-        else:
-            for position in own.positions:
-                stacks[position].append(k)
-    return frozenset(chosen)
+                stacks[position].pop() if pair else stacks[position].append(k)
+    return frozenset(among).difference(earlier)
 
 
 def _same_gate(first: Element, second: Element) -> bool:

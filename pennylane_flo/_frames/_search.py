@@ -1,5 +1,6 @@
 """Tries a circuit as it is written, then in frames, and keeps the lowering with fewest terms."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from math import inf, log
@@ -19,7 +20,7 @@ from pennylane_flo._frames._elements import EVOLUTION, WHOLE, Element, in_light_
 from pennylane_flo._frames._order_and_axes import arranged
 from pennylane_flo._frames._read_out import bit_table
 from pennylane_flo._frames._reader import Reader
-from pennylane_flo._kernels import Z
+from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._lowering import BitGate, Chain, Lowered, lower, refusal, with_way_out
 
 _RETRIES = 4
@@ -146,9 +147,17 @@ class _Search:
     def _seen(self, lowered: Lowered, measured: Collection[int]) -> Sequence[int]:
         """The branching steps that any measurement can depend on."""
         positions = lowered.chain.positions(self._chain.labels[wire] for wire in measured)
-        mask = mask_of(set(positions).intersection(lowered.readouts))
-        mask |= mask_of(positions, [Z]) if self._wanted.diagonal else mask_of(positions)
-        return seen_by(lowered.circuit, -1 if lowered.residue or lowered.watched else mask)
+        pairs = {
+            (p, letter)
+            for p in positions
+            for letter in ([Z] if self._wanted.diagonal else [X, Y, Z])
+        }
+        if residue := lowered.residue:
+            pairs = {pair for own in pairs for pair in residue((own,))[1]}
+        counts = Counter(position for position, _ in pairs)  # Two letters multiply to the third.
+        mask = mask_of(p for p, count in counts.items() if count > 1 or p in lowered.readouts)
+        mask |= sum(1 << 4 * position + letter for position, letter in pairs)
+        return seen_by(lowered.circuit, -1 if lowered.watched else mask)
 
     def _frames(self, choices: Sequence[_Choice]) -> Iterator[Frame]:
         for choice in choices:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import Conditional, MidMeasure
+from scipy.sparse import issparse
 
 from pennylane_flo._boxes import boxed
 from pennylane_flo._lowering._chain import Chain
@@ -102,7 +103,7 @@ def _broken_down(operations: Sequence[Operator], chain: Chain) -> list[Gate]:
     gates: list[Gate] = []
     for op in operations:
         base = op.base if type(op) is Conditional else op
-        if isinstance(op, qp.StatePrep) and len(op.wires) == 1 and boxed(*op.data):
+        if isinstance(op, qp.StatePrep) and len(op.wires) == 1 and not issparse(op.data[0]):
             position = chain.positions(op.wires)[0]
             base = op if any(position in gate.positions for gate in gates) else preparing_gate(op)
         gates += [Gate(g.op, g.positions, g.pieces, op) for g in _gates_of(op, base, chain)]

@@ -154,6 +154,8 @@ def _by_decomposition(op: Operator, chain: Chain, depth: int, repeats: int) -> l
     """What a rule has refused must not get through by a decomposition that drops terms."""
     if known_type(op, (Exp,)):
         return _expand_all(as_rotation(op, chain, repeats), chain, depth, repeats)
+    if isinstance(op, qp.StatePrep | qp.MottonenStatePreparation) and depth == 1:
+        raise NotGaussian  # Its decomposition drops small amplitudes; a frame reads them all.
     return _expand_all(trusted_parts(op, repeats), chain, depth, repeats)
 
 

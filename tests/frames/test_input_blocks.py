@@ -1,0 +1,157 @@
+"""Entangled inputs."""
+
+from functools import reduce
+
+import numpy as np
+import pennylane as qp
+import pytest
+from hypothesis import given, strategies as st
+from pennylane.exceptions import DeviceError
+
+import pennylane_flo as flo
+from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
+from tests.reference import agree, fits, flat, ising, pauli_sum, run
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+MAGIC = (np.eye(16)[0b0011] + np.eye(16)[0b1100]) / np.sqrt(2)
+
+
+def limited(function, n, max_terms, *args):
+    return qp.QNode(function, qp.device("flo.matchgate", wires=n, max_terms=max_terms))(*args)
+
+
+def random_state(rng, k):
+    state = rng.normal(size=(2**k, 2)) @ [1, 1j]
+    kind = rng.integers(4)
+    if kind == 0:
+        state *= np.bitwise_count(np.arange(2**k)) % 2 == rng.integers(2)
+    elif kind == 1:
+        state *= rng.permutation(2**k) < 2
+    elif kind == 2:
+        state = reduce(np.kron, [state[:2], state[: 2 ** (k - 1)]])
+    return state / np.linalg.norm(state)
+
+
+@given(st.integers(0, 10**6))
+def test_blocks_on_any_wires(seed):
+    rng = np.random.default_rng(seed)
+    wires, cut = [list(range(8)), rng.permutation(8).tolist()][seed % 2], rng.integers(2, 5)
+    blocks = [wires[:cut], wires[cut : cut + rng.integers(2, 4)]]
+    states = [random_state(rng, len(block)) for block in blocks]
+
+    def circuit(measure):
+        for state, block in zip(states, blocks, strict=True):
+            qp.StatePrep(state, block)
+        qp.RY(0.7 * (seed % 3 == 0), wires[-1])
+        flo.HaarActiveFLO(wires=range(8), seed=1)
+        return measure()
+
+    agree(
+        circuit,
+        lambda: (
+            qp.expval(ising(8) + qp.Z(0) @ qp.Z(5)),
+            qp.expval(pauli_sum(range(8), 1, 3)),
+            qp.probs([2, 6, 7]),
+        ),
+        wires=8,
+    )
+    expected = run(circuit, qp.probs, wires=8, device="default.qubit")
+    assert fits(run(circuit, qp.probs, wires=8, shots=1000), expected, 1000)
+
+
+def test_a_tiny_amplitude_is_kept():
+    def circuit():
+        qp.StatePrep(np.array([1, 0, 0, 1e-10j]), [0, 1])
+        return qp.expval(qp.X(0) @ qp.Y(1))
+
+    assert run(circuit) == pytest.approx(2e-10, rel=1e-5)
+
+
+@pytest.mark.parametrize("framework", JACOBIANS)
+def test_trained_blocks(framework):
+    def circuit(x):
+        qp.AmplitudeEmbedding(
+            qp.math.stack([x[0], x[1], 0 * x[0] + 1, x[0] * x[1]]), [0, 1], normalize=True
+        )
+        qp.BasisState([1, 1, 0, 0], range(3, 7))
+        qp.DoubleExcitation(x[2], range(3, 7))
+        flo.HaarActiveFLO(wires=range(7), seed=1)
+        return qp.expval(ising(7)), qp.probs([1, 5])
+
+    check(circuit, np.array([0.3, 0.0, 0.0]), framework, wires=7)
+
+
+def test_bell_pairs_of_neighbours_cost_nothing():
+    n = 100
+
+    def circuit(by_gates):
+        for q in range(0, n, 2):
+            if by_gates:
+                qp.Hadamard(q)
+                qp.CNOT([q, q + 1])
+            else:
+                qp.IsingXX(np.pi / 2, [q, q + 1])
+                qp.S(q)
+        flo.HaarActiveFLO(wires=range(n), seed=1)
+        return qp.probs(range(6)), qp.vn_entropy(range(40))
+
+    np.testing.assert_allclose(
+        flat(limited(circuit, n, 1, True)), flat(run(circuit, False, wires=n)), atol=1e-11
+    )
+
+
+def magic_blocks(n, angle=np.pi / 2):
+    for q in range(0, n, 4):
+        qp.BasisState([1, 1, 0, 0], range(q, q + 4))
+        qp.DoubleExcitation(angle, range(q, q + 4))
+
+
+def test_quartic_words_are_polynomial_in_the_number_of_blocks():
+    def circuit(x, n, last):
+        magic_blocks(n, x[0])
+        flo.HaarPassiveFLO(wires=range(n), seed=1)
+        return (
+            qp.expval(qp.Z(1) @ qp.Z(last)),
+            qp.var(qp.sum(*map(qp.Z, range(last)))),
+            qp.var(qp.Z(last)),
+        )
+
+    check(lambda x: circuit(x, 8, 5), np.array([0.8]), wires=8)
+    _, most, last = limited(circuit, 80, 1, [0.8], 80, 79)
+    assert most == pytest.approx(last, abs=1e-10)  # The particle number is fixed.
+
+
+def test_fermion_sampling_keeps_the_particles_and_their_correlations():
+    n = 20
+
+    def circuit(measure):
+        for q in range(0, n, 4):
+            qp.StatePrep(MAGIC, range(q, q + 4))
+        flo.HaarPassiveFLO(wires=range(n), seed=1)
+        return measure()
+
+    bits = run(circuit, qp.sample, wires=n, shots=600)
+    assert (bits.sum(axis=1) == n // 2).all()
+    frequencies = np.bincount(bits[:, :3] @ [4, 2, 1], minlength=8) / len(bits)
+    assert fits(frequencies, run(circuit, lambda: qp.probs([0, 1, 2]), wires=n), len(bits))
+
+
+def test_shadows_of_such_states():
+    def prepare():
+        qp.StatePrep(MAGIC, range(4))
+
+    shadow = flo.shadows.collect(
+        prepare, qp.device("flo.matchgate", wires=4), 1000, shots_per_circuit=4, seed=1
+    )
+    value, error = shadow.expval(qp.sum(qp.Z(0) @ qp.Z(1), -1 * qp.Z(1) @ qp.Z(2)) / 2)
+    assert abs(value - 1) < 4 * error < 1
+
+
+@pytest.mark.parametrize(
+    "state, message",
+    [(np.ones(128) / 128**0.5, "more than 6 wires"), (np.ones(4), "not normalised")],
+)
+def test_refusals(state, message):
+    with pytest.raises(DeviceError, match=f"StatePrep.*{message}"):
+        run(lambda: (qp.StatePrep(state, range(int(np.log2(len(state))))), qp.probs(0))[1], wires=7)

@@ -1,0 +1,130 @@
+"""Rings whose parity is not definite, so that both sectors count."""
+
+import numpy as np
+import pennylane as qp
+import pytest
+from pennylane.exceptions import DeviceError
+
+import pennylane_flo as flo
+from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
+from tests.reference import agree, fits, pauli_sum, random_covariance, run, tilt
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+def ring(wires, x=(0.7, 0.4), steps=3):
+    for _ in range(steps):
+        for a, b in zip(wires, [*wires[1:], wires[0]], strict=True):
+            qp.IsingXX(x[0], [a, b])
+            qp.RZ(x[1], a)
+
+
+def hamiltonian(x, n):
+    bonds = [qp.Z(q) @ qp.Z((q + 1) % n) for q in range(n)]
+    return qp.dot(
+        [x[0] * (1 + q % 2) for q in range(n)] + [x[1]] * n, [*bonds, *map(qp.X, range(n))]
+    )
+
+
+@pytest.mark.parametrize("framework", JACOBIANS)
+def test_gradients_of_an_evolution_by_its_coefficients_and_time(framework):
+    def circuit(x):
+        qp.RY(x[2], 1)
+        qp.evolve(hamiltonian(x, 4), 2 * x[2])
+        return qp.expval(qp.Z(0)), qp.expval(qp.X(2)), qp.probs([0, 3])
+
+    check(circuit, framework=framework)
+
+
+def test_the_gradient_at_time_zero_and_at_a_pole():
+    def circuit(x):
+        qp.Hadamard(0)
+        qp.RY(x[0], 2)
+        qp.evolve(hamiltonian([1.0, 1.0], 4), x[1])
+        return qp.expval(pauli_sum(range(4), 1)), qp.expval(qp.Y(1))
+
+    check(circuit, np.zeros(2))
+
+
+def test_two_rings_and_flips_between_their_gates():
+    def circuit(x):
+        tilt(range(7))
+        for wires in ([0, 2, 4], [1, 3, 6, 5]):
+            ring(wires, (x, 0.4), 2)
+            qp.Y(wires[1])
+            ring(wires, steps=1)
+        return qp.expval(pauli_sum(range(7), 2, 12)), qp.probs([0, 1])
+
+    agree(circuit, np.array([0.3, 1.2]), wires=7)
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_a_gaussian_state_as_the_input(mixed):
+    def circuit():
+        flo.GaussianState(random_covariance(3, 1, mixed), [1, 2, 3])
+        ring(range(5))
+        return qp.expval(pauli_sum(range(5), 2, 20)), qp.probs([0, 4])
+
+    agree(circuit, wires=5, peer="default.mixed")
+
+
+def test_templates_all_round_a_ring():
+    def circuit():
+        tilt(range(7))
+        for k, q in enumerate([*range(7), *range(7)]):
+            flo.HaarActiveFLO(wires=[q, (q + 1) % 7], seed=k)
+        return qp.expval(pauli_sum(range(7), 2))
+
+    agree(circuit, wires=7)
+
+
+@pytest.mark.parametrize(
+    "gate", [lambda: qp.RX(0.5, 3), lambda: qp.CZ([0, 6]), lambda: qp.IsingXX(0.3, [6, 7])]
+)
+def test_other_gates_on_a_ring(gate):
+    def circuit(measure):
+        qp.RY(0.4, 2)
+        ring(range(7))
+        gate()
+        ring(range(7))
+        return measure()
+
+    agree(circuit, lambda: (qp.expval(pauli_sum(range(8), 2)), qp.probs()), wires=8)
+    assert fits(
+        run(circuit, qp.probs, wires=8, shots=3000),
+        run(circuit, qp.probs, wires=8, device="default.qubit"),
+        3000,
+    )
+
+
+def noisy_ring(channel, measure):
+    ring(range(5), steps=2)
+    channel(0.2, 2)
+    ring(range(5), steps=2)
+    channel(0.1, 4)
+    ring(range(5), steps=1)
+    return measure()
+
+
+def test_noise_on_a_ring():
+    def quadratic():
+        return qp.expval(qp.Z(0)), qp.expval(qp.X(1) @ qp.X(2))
+
+    agree(noisy_ring, qp.PhaseFlip, quadratic, wires=5, peer="default.mixed")
+    frequencies = run(noisy_ring, qp.BitFlip, qp.probs, wires=5, shots=4000)
+    assert fits(
+        frequencies, run(noisy_ring, qp.BitFlip, qp.probs, wires=5, device="default.mixed"), 4000
+    )
+    with pytest.raises(DeviceError, match="BitFlip.*shots"):
+        run(noisy_ring, qp.BitFlip, quadratic, wires=5)
+
+
+def test_a_wide_entropy_needs_a_definite_parity():
+    def circuit(angle):
+        qp.RY(angle, 0)
+        ring(range(12), steps=6)
+        return qp.vn_entropy(range(1, 11))
+
+    agree(circuit, np.pi, wires=12, atol=1e-9)
+    with pytest.raises(DeviceError, match="vn_entropy.*not in a Gaussian state"):
+        run(circuit, 0.5, wires=12)

@@ -1,0 +1,117 @@
+"""The probabilities of chosen bit strings."""
+
+import numpy as np
+import pennylane as qp
+import pytest
+from pennylane import numpy as pnp
+from pennylane.exceptions import DeviceError
+
+import pennylane_flo as flo
+from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
+from tests.reference import run, scramble, tilt
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+ENDINGS = {
+    "gaussian": lambda: None,
+    "read-out": lambda: tilt(range(7)),
+    "doped": lambda: (qp.CNOT([1, 5]), scramble(range(7), 2)),
+    "doped read-out": lambda: (qp.CNOT([1, 5]), scramble(range(7), 2), tilt([0, 3, 4])),
+    "measured": lambda: (qp.measure(2), scramble(range(7), 2)),
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("wires", [range(7), [6, 2, 3], [1, 0, 2]])
+def test_against_probs(ending, wires):
+    rows = np.random.default_rng(1).integers(2, size=(6, len(wires)))
+    strings = ["".join(map(str, row)) for row in rows]
+
+    def circuit(measure):
+        qp.RY(0.5, 3)
+        scramble(range(7))
+        ENDINGS[ending]()
+        return measure()
+
+    everything = run(circuit, lambda: qp.probs(wires), wires=None, device="default.qubit")
+    expected = everything[[int(string, 2) for string in strings]]
+
+    def ours():
+        return (
+            flo.probs_of(strings, wires),
+            flo.probs_of(rows, wires, log=True),
+            flo.probs_of(strings[1], wires),
+        )
+
+    for device in ("flo.matchgate", "default.qubit"):
+        values, logs, one = run(circuit, ours, wires=8, device=device)
+        np.testing.assert_allclose([values, np.exp(logs)], [expected] * 2, atol=1e-13)
+        np.testing.assert_allclose(one, expected[1], atol=1e-13, strict=True)
+
+
+@pytest.mark.parametrize(
+    "device", ["flo.matchgate", "default.qubit", "default.mixed", "lightning.qubit"]
+)
+@pytest.mark.parametrize("shots", [None, 20])
+def test_on_other_devices_with_labels_and_shots(device, shots):
+    def circuit():
+        qp.X("b")
+        return flo.probs_of(["010", "100"]), flo.probs_of([[1, 0]], ["b", 0])
+
+    everywhere, some = run(circuit, wires=["a", "b", 0], device=device, shots=shots)
+    np.testing.assert_allclose([*everywhere, *some], [1, 0, 1], atol=1e-15)
+
+
+@pytest.mark.parametrize("doped", [False, True])
+def test_logarithms_do_not_underflow(doped):
+    n, angle = 1000, 0.2
+
+    def circuit():
+        for q in range(0, n, 2):
+            qp.IsingXX(angle, [q, q + 1])
+        if doped:  # On even pairs, this is one IsingXX more.
+            qp.PauliRot(0.6, "ZZXX", [0, 1, 500, 501])
+        return flo.probs_of(["1" * n, "0" * n, "1" + "0" * (n - 1)], log=True)
+
+    angles = np.append(np.full(n // 2 - 1, angle), angle + 0.6 * doped) / 2
+    expected = [2 * np.log(f(angles)).sum() for f in (np.sin, np.cos)]
+    assert expected[0] < -2000
+    np.testing.assert_allclose(run(circuit, wires=n), [*expected, -np.inf], rtol=1e-11)
+
+
+@pytest.mark.parametrize("framework", JACOBIANS)
+@pytest.mark.parametrize("doped", [False, True])
+def test_gradients_through_read_out_gates(framework, doped):
+    def circuit(x):
+        qp.RY(x[0], 2)
+        scramble(range(7))
+        qp.IsingZZ(x[1], [0, 3]) if doped else qp.IsingXX(x[1], [2, 3])
+        scramble(range(7), 1)
+        for q in range(6):
+            qp.RX(q * x[2], q)
+        return flo.probs_of(["0110100", "1111111"], log=True), flo.probs_of("0000000")
+
+    check(circuit, framework=framework, wires=7)
+
+
+def test_shift_rules_do_not_pass_a_logarithm():
+    node = qp.QNode(
+        lambda t: (qp.RX(t, 0), flo.probs_of("1", log=True))[1],
+        qp.device("flo.matchgate", wires=1),
+        diff_method="parameter-shift",
+    )
+    with pytest.raises(DeviceError, match="log=True"):
+        qp.grad(node)(pnp.array(0.3))
+
+
+def test_other_strings_are_another_circuit_to_the_cache():
+    tapes = [qp.tape.QuantumScript([qp.X(0)], [flo.probs_of([s])]) for s in "01"]
+    assert np.ravel(qp.execute(tapes, qp.device("flo.matchgate"), cache=True)).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "strings", [[], ["01", "1"], ["02"], [[0, 0.5]], [[[0, 1]]], None, {"01"}, "", 3, ["011"]]
+)
+def test_bad_strings_are_named(strings):
+    with pytest.raises(ValueError, match="bit ?string"):
+        flo.probs_of(strings, wires=[0, 1])
