@@ -15,7 +15,13 @@ from pennylane_flo._pennylane._operators import (
     parts_of,
 )
 from pennylane_flo._pennylane._pickling import pickled
-from pennylane_flo._pennylane._private_names import measurement_name, one_level, sample_dtype
+from pennylane_flo._pennylane._private_names import (
+    batch_size_of,
+    equal_only_in_one_shape,
+    measurement_name,
+    one_level,
+    sample_dtype,
+)
 from pennylane_flo._pennylane._queuing import unrecorded
 from pennylane_flo._pennylane._rebuilding import rebindable, taken_apart
 from pennylane_flo._pennylane._subclasses import (
@@ -37,9 +43,11 @@ from pennylane_flo._pennylane._wire_order import in_order, reported_order
 __all__ = [
     "DECOMPOSED_BY_VALUE",
     "Plugin",
+    "batch_size_of",
     "concrete",
     "decomposes_by_value",
     "device_layers",
+    "equal_only_in_one_shape",
     "exactly_hashed",
     "has_fixed_seed",
     "has_stale_decomposition",

@@ -28,7 +28,7 @@ from pennylane_flo._measuring import (
     together,
     wanted_by,
 )
-from pennylane_flo._pennylane import measurement_name, reported_order, unrecorded
+from pennylane_flo._pennylane import batch_size_of, measurement_name, reported_order, unrecorded
 from pennylane_flo._shots import Readings, Tallied, draw_shots, tallied
 from pennylane_flo.device._results import output_of, over_batch, single, size_with_shots, with_batch
 from pennylane_flo.gaussian import Inexact
@@ -43,7 +43,7 @@ def run(
 ) -> Any:
     """The tape's result, in ``default.qubit``'s nesting."""
     chain = Chain.of(wires, tape.wires if wires is None else ())
-    measured = _measured_wires(tape, chain, wires is None)
+    measured = measured_wires(tape, chain, wires is None)
     if not tape.shots:
         return single(_run_exactly(tape, chain, measured, max_terms))
     results = [
@@ -55,7 +55,7 @@ def run(
 def _run_exactly(
     tape: QuantumScript, chain: Chain, measured: Sequence[Sequence], max_terms: int | None
 ) -> Sequence:
-    count, batch = len(tape.operations), tape.batch_size
+    count, batch = len(tape.operations), batch_size_of(tape)
     outputs = [
         output_of(m, len(w), batch) for m, w in zip(tape.measurements, measured, strict=True)
     ]
@@ -66,14 +66,14 @@ def _run_exactly(
             lowered = replace(lower_in_frame(items[:count], chain, wanted), max_terms=max_terms)
             formulas = []
             for mp, wires, output in zip(items[count:], measured, outputs, strict=True):
-                with _refusing(mp, chain):
+                with refusing(mp, chain):
                     formulas.append(_formula(mp, wires, lowered))
                 check_entries(prod(output.shape), "This measurement's batch", DeviceError)
         return lowered, together(formulas)
 
     def evaluate(items: Sequence[Any]) -> list[Array]:
         lowered, formula = ask(items)
-        with _refusing():
+        with refusing():
             return with_batch(formula.finish(answers_to(lowered, formula.queries)), batch)
 
     def check(items: Sequence[Any]) -> None:
@@ -82,7 +82,7 @@ def _run_exactly(
             check_readable([op for op in items[:count] if op is not None], chain)
         for mp, output in zip(tape.measurements, outputs, strict=True):
             check_entries(prod(output.shape), "This measurement's batch", DeviceError)
-            with _refusing(mp, chain):
+            with refusing(mp, chain):
                 check_exact(mp)
 
     return differentiable(evaluate, [*tape.operations, *tape.measurements], outputs, check=check)
@@ -97,7 +97,7 @@ def _run_shots(
     max_terms: int | None,
 ) -> list[list[Any]]:
     """The results by shot count, then by measurement."""
-    batch, shot_counts = tape.batch_size, list(tape.shots)
+    batch, shot_counts = batch_size_of(tape), list(tape.shots)
     lowered, measurements = lowered_constants(
         tape.operations, tape.measurements, measured, chain, True
     )
@@ -105,7 +105,7 @@ def _run_shots(
         if isinstance(
             mp, mps.SampleMP | mps.ProbabilityMP | mps.MeasurementTransform | CovarianceMP
         ):
-            with _refusing(mp, chain):
+            with refusing(mp, chain):
                 size = size_with_shots(mp, len(wires), shot_counts)
             check_entries((batch or 1) * size, f"The result of {measurement_name(mp)}", DeviceError)
 
@@ -120,7 +120,7 @@ def _run_shots(
             replace(own, blocks=None if batch else own.blocks),
             postselect_mode == "fill-shots",
         )
-        with _refusing():
+        with refusing():
             runs.append([*draw_shots(own, experiments, tallies, shot_counts, fill, rng)])
 
     pad = postselect_mode == "pad-invalid-samples"
@@ -149,7 +149,7 @@ def lowered_constants(
         ), constants
 
 
-def _measured_wires(tape: QuantumScript, chain: Chain, implicit: bool) -> list[Sequence]:
+def measured_wires(tape: QuantumScript, chain: Chain, implicit: bool) -> list[Sequence]:
     """Each measurement's wires, with "all wires" filled in."""
     everything = chain.labels
     if implicit and not all(mp.wires for mp in tape.measurements):
@@ -184,13 +184,13 @@ def _ask_for_shots(
     with unrecorded():
         readings = Readings(measurements, lowered)
         for mp, wires in zip(measurements, measured, strict=True):
-            with _refusing(mp, lowered.chain):
+            with refusing(mp, lowered.chain):
                 tallies.append(tallied(mp, lowered.chain.positions(wires), readings))
     return readings.experiments, tallies
 
 
 @contextmanager
-def _refusing(mp: mps.MeasurementProcess | None = None, chain: Chain | None = None) -> Iterator:
+def refusing(mp: mps.MeasurementProcess | None = None, chain: Chain | None = None) -> Iterator:
     """Report what cannot be exact as a ``DeviceError`` that names the user's measurement."""
     try:
         yield

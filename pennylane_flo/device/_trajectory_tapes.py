@@ -25,9 +25,9 @@ from pennylane_flo._lowering import (
     with_own_operators,
 )
 from pennylane_flo._measuring import CovarianceMP, Formula, formula_of, mid_circuit_bits, together
-from pennylane_flo._pennylane import measurement_name, sample_dtype, unrecorded
+from pennylane_flo._pennylane import batch_size_of, measurement_name, sample_dtype, unrecorded
 from pennylane_flo._shots import Asked, draw_runs
-from pennylane_flo.device._execution import _measured_wires, _refusing, lowered_constants
+from pennylane_flo.device._execution import lowered_constants, measured_wires, refusing
 from pennylane_flo.device._results import check_batch, output_of, single
 from pennylane_flo.gaussian import Inexact, Outcomes
 from pennylane_flo.transforms import Trajectories
@@ -50,11 +50,11 @@ def run_trajectories(
             "Shots are not supported under flo.trajectories, which gives exact values for each "
             "run. Give the QNode and its snapshots no shots, or leave out flo.trajectories."
         )
-    chain, batch = Chain.of(wires, tape.wires if wires is None else ()), tape.batch_size
+    chain, batch = Chain.of(wires, tape.wires if wires is None else ()), batch_size_of(tape)
     measurements = [*(op.hyperparameters["measurement"] for op in snapshots), *tape.measurements]
     with unrecorded():
         operations, pauses = _marked(tape.operations, chain, watched)
-        measured = _measured_wires(tape.copy(measurements=measurements), chain, wires is None)
+        measured = measured_wires(tape.copy(measurements=measurements), chain, wires is None)
     lowered, measurements = lowered_constants(operations, measurements, measured, chain, False)
     check_batch(lowered.circuit.batch, batch)
     pairs, count = list(zip(measurements, measured, strict=True)), runs * (batch or 1)
@@ -75,7 +75,7 @@ def run_trajectories(
                 return draw_runs(one.circuit, asked, runs, rng)
         return draw_runs(one.circuit, asked, runs, rng)
 
-    with _refusing():
+    with refusing():
         require_one_gaussian(lowered)
         items = [run_item(item) for item in range(batch or 1)]
     results = items[0] if batch is None else [np.stack(r, axis=1) for r in zip(*items, strict=True)]
@@ -102,7 +102,7 @@ def _formulas(pairs: Sequence[tuple[Any, Sequence]], lowered: Lowered, count: in
     """The formula of each measurement on its wires, if ``count`` results of it fit in memory."""
     formulas = []
     for mp, wires in pairs:
-        with _refusing(mp, lowered.chain):
+        with refusing(mp, lowered.chain):
             if isinstance(mp, mps.SampleMP | mps.CountsMP | mps.MeasurementTransform):
                 formulas.append(_outcomes(mp, lowered))
                 size = len(mp.mv) if isinstance(mp.mv, Sequence) else 1

@@ -13,7 +13,13 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import check_entries, checked_array, checked_width
-from pennylane_flo._pennylane import concrete, in_order, is_differentiated, is_tensor
+from pennylane_flo._pennylane import (
+    concrete,
+    equal_only_in_one_shape,
+    in_order,
+    is_differentiated,
+    is_tensor,
+)
 
 MAX_DECOMPOSED_WIRES = 2048
 """The widest template that is written out gate by gate, in about 4 GiB of Python objects."""
@@ -121,6 +127,9 @@ class ArrayTemplate(Operation):
         op.hyperparameters.update(metadata[1])
         Operation.__init__(op, *data, wires=metadata[0])
         return op
+
+
+equal_only_in_one_shape(ArrayTemplate)
 
 
 @bind_new_parameters.register

@@ -75,14 +75,6 @@ class SlaterDeterminant(ArrayTemplate):
     def _check_values(self, values: np.ndarray, name: str) -> None:
         nearest_orbitals(values, name)
 
-    def __eq__(self, other: object) -> bool:
-        # PennyLane would broadcast the orbitals of different particle numbers against each other.
-        if isinstance(other, SlaterDeterminant) and other.data[0].shape != self.data[0].shape:
-            return False
-        return super().__eq__(other)
-
-    __hash__ = ArrayTemplate.__hash__
-
     @staticmethod
     def compute_decomposition(orbitals: TensorLike, wires: WiresLike) -> list[Operator]:
         """``X`` gates, then ``SingleExcitation`` and ``RZ``, then a ``GlobalPhase``."""

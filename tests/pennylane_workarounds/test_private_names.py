@@ -1,5 +1,6 @@
 """Each private name of another library that the package uses has a test that fails if it goes."""
 
+import copy
 import pickle
 import re
 import threading
@@ -8,6 +9,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 
+import pennylane_flo as flo
 from pennylane_flo import _pennylane
 from pennylane_flo._pennylane import _queuing
 from tests.project.tables import ROOT
@@ -50,6 +52,38 @@ def test_what_measurements_and_operators_tell():
     assert list(names) == ["var", "vn_entropy", "sample"]
     assert _pennylane.sample_dtype(qp.sample(dtype="int8")) == "int8"
     assert _pennylane.one_level(qp.RZ(0.5, "a")) == ((0.5,), (qp.wires.Wires("a"), ()))
+
+
+@pytest.mark.parametrize(
+    "op, size",
+    [
+        (qp.RX(0.1, 0), None),
+        (qp.QubitChannel([np.eye(2)], 0), None),
+        (qp.Rot(0.1, np.ones(3), 0.2, 0), 3),
+        (qp.pow(qp.RX(0.1, 0), np.array([0.5, 1.5])), 2),
+        (qp.RX(0.1, 0) @ qp.RY(np.ones(1), 1), 1),
+        (qp.StatePrep(np.eye(2), 0), 2),
+    ],
+)
+def test_the_batch_size_is_the_tapes_own(op, size):
+    tape = qp.tape.QuantumScript([qp.RZ(0.3, 0), op, qp.X(1)])
+    assert _pennylane.batch_size_of(tape) == tape.batch_size == size
+
+
+def test_batches_that_do_not_match_are_still_refused():
+    tape = qp.tape.QuantumScript([qp.RZ(np.ones(2), 0), qp.RZ(0.1, 0), qp.RZ(np.ones(3), 0)])
+    with pytest.raises(ValueError, match="do not match"):
+        _pennylane.batch_size_of(tape)
+
+
+def test_templates_of_different_shapes_are_not_equal():
+    states = [flo.SlaterDeterminant(np.eye(4, k), range(4)) for k in range(4)]
+    angles = flo.sample_active(2, seed=1)
+    circuits = [flo.HaarActiveFLO(a, wires=[0, 1]) for a in (angles, [angles] * 2, [angles] * 3)]
+    for ops in (states, [*map(qp.adjoint, states)], circuits):
+        same = [[qp.equal(a, copy.deepcopy(b)) for a in ops] for b in ops]
+        np.testing.assert_array_equal(same, np.eye(len(ops)))
+    assert not qp.equal(states[1], flo.SlaterDeterminant(np.eye(4, 1, -1), range(4)))
 
 
 def test_snapshots_find_a_device_by_its_debugger():
