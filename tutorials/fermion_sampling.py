@@ -1,5 +1,7 @@
 """Fermion sampling with magic input states, after Oszmaniec et al. (arXiv:2012.15825)."""
 
+from math import comb
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pennylane as qp
@@ -12,12 +14,10 @@ import pennylane_flo as flo
 
 def magic_input(n):
     """(|0011> + |1100>) / √2 on each four wires. No Gaussian circuit makes it."""
+    state = np.zeros(16)
+    state[[0b0011, 0b1100]] = 1 / np.sqrt(2)
     for q in range(0, n, 4):
-        qp.Hadamard(q)
-        for step in range(3):
-            qp.CNOT([q + step, q + step + 1])
-        qp.X(q + 2)
-        qp.X(q + 3)
+        qp.StatePrep(state, wires=range(q, q + 4))
 
 
 def gaussian_input(n):
@@ -25,40 +25,33 @@ def gaussian_input(n):
     qp.BasisState(np.tile([0, 0, 1, 1], n // 4), wires=range(n))
 
 
-def run(device, prepare, angles, shots):
-    """The exact output distribution, and `shots` samples as indices into it."""
+def run(device, prepare, angles, strings=None, shots=None):
+    """The probabilities of some bit strings or, given `shots` instead, that many samples."""
     n = len(device.wires)
 
-    @qp.qnode(device)
-    def circuit(measurement):
+    @qp.qnode(device, shots=shots)
+    def circuit():
         prepare(n)
         flo.HaarPassiveFLO(angles, wires=range(n))
-        return measurement(wires=range(n))
+        return qp.sample() if shots else flo.probs_of(strings)
 
-    bits = qp.set_shots(circuit, shots)(qp.sample)
-    return circuit(qp.probs), bits @ 2 ** np.arange(n)[::-1]
+    return circuit()
 
 
-def experiment(n, circuits, shots, rng):
+def experiment(n, circuits, shots, guesses, rng):
     """Scaled probabilities of both inputs, and each sampler's cross-entropy score per circuit."""
-    lightning = qp.device("lightning.qubit", wires=n, seed=rng.integers(2**31))
-    matchgate = qp.device("flo.matchgate", wires=n, seed=rng.integers(2**31))
-    # The circuits keep the particle number, so only these outcomes occur.
-    outcomes = np.flatnonzero(np.bitwise_count(np.arange(2**n)) == n // 2)
+    device = qp.device("flo.matchgate", wires=n, seed=rng)
+    outcomes = comb(n, n // 2)  # The circuits keep the particle number, so only these occur.
+    inputs = {"magic input": magic_input, "Gaussian input": gaussian_input}
     scaled, scores = {}, {}
     for angles in tqdm(flo.sample_passive(n, circuits, seed=rng), desc="circuits"):
-        magic, magic_samples = run(lightning, magic_input, angles, shots)
-        gaussian, gaussian_samples = run(matchgate, gaussian_input, angles, shots)
-        for name, probabilities in [("magic input", magic), ("Gaussian input", gaussian)]:
-            scaled.setdefault(name, []).append(len(outcomes) * probabilities[outcomes])
-        perfect = len(outcomes) * magic @ magic - 1
-        for name, samples in [
-            ("magic input", magic_samples),
-            ("Gaussian input", gaussian_samples),
-            ("uniform guess", rng.choice(outcomes, shots)),
-        ]:
-            score = len(outcomes) * magic[samples].mean() - 1
-            scores.setdefault(name, []).append(score / perfect)
+        uniform = rng.permuted(np.tile([0, 1], (guesses, n // 2)), axis=1)
+        for name, prepare in inputs.items():
+            scaled.setdefault(name, []).append(outcomes * run(device, prepare, angles, uniform))
+            samples = run(device, prepare, angles, shots=shots)
+            score = outcomes * run(device, magic_input, angles, samples).mean() - 1
+            scores.setdefault(name, []).append(score)
+        scores.setdefault("uniform guess", []).append(scaled["magic input"][-1].mean() - 1)
     return scaled, scores
 
 
@@ -79,8 +72,8 @@ def plot(n, scaled, scores):
 
 def main():
     args = options(__doc__)
-    n, circuits, shots = (8, 5, 500) if args.small else (16, 40, 5000)
-    scaled, scores = experiment(n, circuits, shots, np.random.default_rng(0))
+    n, circuits, shots, guesses = (8, 5, 500, 500) if args.small else (32, 10, 100, 2000)
+    scaled, scores = experiment(n, circuits, shots, guesses, np.random.default_rng(0))
     for name, values in scaled.items():
         print(f"{name}: collision probability {np.mean(np.square(values)):.2f} × uniform")
     for name, values in scores.items():

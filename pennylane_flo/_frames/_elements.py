@@ -89,7 +89,7 @@ def pauli(word: Word, source: Operator) -> Element:
 
 def turns_of(angle: Any, weights: tuple[float, ...]) -> tuple[int, ...] | None:
     """Each word's quarter turns, if the angle is a constant that makes all of them whole."""
-    if type(angle) is not float:
+    if not isinstance(angle, float):
         if boxed(angle) or np.ndim(angle) or np.imag(angle):
             return None
         angle = float(np.real(angle))

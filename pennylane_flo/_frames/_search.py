@@ -100,7 +100,7 @@ class _Search:
         compiled = any(
             len(elements[k].positions) > 1 and len(elements[k].words) > 2 for k in everything
         )
-        first = _Choice(cliffords if compiled else _none, n, thorough=False)
+        first = _Choice((lambda _: everything) if compiled else _none, n, thorough=False)
         yield [frame for frame in self._frames([first]) if not frame.misfits]
 
         choices: dict[frozenset[int], _Choice] = {frozenset(): _Choice(_none, 0)}

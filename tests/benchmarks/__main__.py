@@ -17,6 +17,8 @@ NAMES = (
     "peers",
     "device",
     "evolution",
+    "frames",
+    "expansions",
     "trajectories",
     "gradients",
     "sampler",
@@ -24,7 +26,7 @@ NAMES = (
     "shadows",
 )
 PACKAGES = "pennylane numpy scipy numba matchcake ffsim pfapack openfermion qiskit jax torch"
-PACKAGES += " tensorcircuit-ng"
+PACKAGES += " tensorcircuit-ng monoprop extraferm"
 
 
 def module(name):

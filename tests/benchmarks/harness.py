@@ -71,7 +71,7 @@ print(peak(), peak() - before)
     return Memory(*map(float, python(program).split()))
 
 
-def _duration(seconds):
+def duration(seconds):
     for unit, size in (("h", 3600), ("s", 1), ("ms", 1e-3)):
         if seconds >= size:
             return f"{seconds / size:.3g} {unit}"
@@ -84,11 +84,11 @@ def _ratio(value):
 
 def faster(work, beside, ours, theirs, target):
     """A row whose goal is `theirs / ours >= target`."""
-    figure = f"{_ratio(theirs / ours)} faster ({_duration(ours)} against {_duration(theirs)})"
+    figure = f"{_ratio(theirs / ours)} faster ({duration(ours)} against {duration(theirs)})"
     return Row(work, beside, figure, f"≥ {target}×", theirs / ours >= target)
 
 
 def within(work, beside, ours, theirs, target):
     """A row whose goal is `ours / theirs <= target`."""
-    figure = f"{_ratio(ours / theirs)} its time ({_duration(ours)} against {_duration(theirs)})"
+    figure = f"{_ratio(ours / theirs)} its time ({duration(ours)} against {duration(theirs)})"
     return Row(work, beside, figure, f"≤ {target}×", ours / theirs <= target)

@@ -63,12 +63,14 @@ def test_the_lower_bound_has_its_closed_form(tutorial):
             "magic_input",
             [[0, 1, 4, 5], [0, 1, 6, 7], [2, 3, 4, 5], [2, 3, 6, 7]],
         ),
+        ("flo.matchgate", "magic_input", [[a, a + 1, b, b + 1] for a in (0, 2) for b in (4, 6)]),
         ("flo.matchgate", "gaussian_input", [[2, 3, 6, 7]]),
     ],
 )
 def test_fermion_sampling_amplitudes_are_sums_of_determinants(tutorial, device, prepare, branches):
     sampling, angles = tutorial("fermion_sampling"), flo.sample_passive(8, seed=0)
-    actual, _ = sampling.run(qp.device(device, wires=8), getattr(sampling, prepare), angles, 2)
+    strings = [f"{k:08b}" for k in range(256)]
+    actual = sampling.run(qp.device(device, wires=8), getattr(sampling, prepare), angles, strings)
     u, expected = passive_matrix(angles, 8), np.zeros(256)
     for modes in itertools.combinations(range(8), 4):
         amplitude = sum(np.linalg.det(u[np.ix_(modes, branch)]) for branch in branches)
@@ -77,8 +79,10 @@ def test_fermion_sampling_amplitudes_are_sums_of_determinants(tutorial, device, 
 
 
 def test_fermion_sampling_scores(tutorial):
-    _, scores = tutorial("fermion_sampling").experiment(8, 6, 4000, np.random.default_rng(0))
-    magic, gaussian, uniform = (np.mean(values) for values in scores.values())
+    rng = np.random.default_rng(0)
+    scaled, scores = tutorial("fermion_sampling").experiment(8, 6, 8000, 8000, rng)
+    ideal = np.mean(np.square(scaled["magic input"])) - 1
+    magic, gaussian, uniform = (np.mean(values) / ideal for values in scores.values())
     assert (magic, uniform) == pytest.approx((1, 0), abs=0.04)
     assert 0.15 < gaussian < 0.85
 
