@@ -72,7 +72,7 @@ def plot(n, scaled, scores):
 
 def main():
     args = options(__doc__)
-    n, circuits, shots, guesses = (8, 5, 500, 500) if args.small else (32, 10, 100, 2000)
+    n, circuits, shots, guesses = (8, 5, 500, 500) if args.small else (32, 5, 100, 2000)
     scaled, scores = experiment(n, circuits, shots, guesses, np.random.default_rng(0))
     for name, values in scaled.items():
         print(f"{name}: collision probability {np.mean(np.square(values)):.2f} × uniform")

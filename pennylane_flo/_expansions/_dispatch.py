@@ -14,8 +14,9 @@ from pennylane_flo._expansions._cumulants import block_moments
 from pennylane_flo._expansions._expansion import Branching, Expansion
 from pennylane_flo._expansions._expectations import check_jobs, monomial_jobs, values_of
 from pennylane_flo._expansions._light_cone import masks_of, seen_by
+from pennylane_flo._expansions._noisy_rings import noisy_ring_moments, ring_of
 from pennylane_flo._kernels import Monomials
-from pennylane_flo._lowering import Lowered
+from pennylane_flo._lowering import Lowered, require_gaussian
 from pennylane_flo.gaussian import Circuit, Moments, Query
 
 
@@ -69,21 +70,27 @@ def _moments(lowered: Lowered, monomials: Monomials) -> Array:
             keep &= ~blocks
 
     total = np.zeros((circuit.batch, count))
+    for seen, keep in groups.items() if lowered.noise is not None else ():
+        if keep.any() and (ring := ring_of(circuit, seen, own := monomials.select(keep))):
+            total = total + placed(noisy_ring_moments(circuit, ring, own), keep.nonzero()[0], count)
+            keep[:] = False
+    if monomials.degrees[gaussian | blocks].max(initial=0) > 2:
+        require_gaussian(lowered)
     if groups := {seen: keep for seen, keep in groups.items() if keep.any()}:
         require_unitary(lowered, everything := sorted(set().union(*groups)))
         rows = []
         for k in range(circuit.batch):
-            own = circuit.part(k, k + 1)
+            member = circuit.part(k, k + 1)
             parts = (
                 (seen, monomials.select(keep), keep.nonzero()[0]) for seen, keep in groups.items()
             )
             jobs = []
             for part in parts:
-                jobs += (new := list(monomial_jobs(own, *part)))
+                jobs += (new := list(monomial_jobs(member, *part)))
                 check_jobs(lowered, part[0], new)
             check_jobs(lowered, everything, jobs)
-            rows.append(values_of(own, jobs, count))
-        total = anp.concatenate(rows)
+            rows.append(values_of(member, jobs, count))
+        total = total + anp.concatenate(rows)
     if gaussian.any():
         offsets, modes = monomials.select(gaussian)
         query = Moments(modes, offsets)

@@ -14,7 +14,7 @@ from pennylane_flo._kernels._monomials import (
     pull_wick,
     wick,
 )
-from pennylane_flo._kernels._pfaffian import pfaffian
+from pennylane_flo._kernels._pfaffian import pfaffian, pfaffian_gradient
 from pennylane_flo._kernels._pfaffian_sums import Terms, pfaffian_sum, seconds_for
 from pennylane_flo._kernels._probabilities import all_probabilities, probability, pull_probabilities
 from pennylane_flo._kernels._rotations import (
@@ -51,6 +51,7 @@ __all__ = [
     "kernel",
     "make_schedule",
     "pfaffian",
+    "pfaffian_gradient",
     "pfaffian_sum",
     "probability",
     "pull_probabilities",

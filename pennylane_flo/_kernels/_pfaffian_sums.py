@@ -175,7 +175,9 @@ def _run(task: Callable, count: int, spans: Iterator) -> Iterator[tuple[np.ndarr
     threads = thread_count()
     with (
         ThreadPoolExecutor(threads) as pool,
-        tqdm(total=count, desc="Pfaffians", unit="part", delay=_PATIENCE, leave=False) as bar,
+        tqdm(
+            total=count, desc="Pfaffians", unit="part", delay=_PATIENCE, mininterval=1, leave=False
+        ) as bar,
     ):
         waiting = deque(pool.submit(task, span) for span in islice(spans, threads + 1))
         while waiting:

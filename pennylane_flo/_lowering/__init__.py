@@ -11,6 +11,7 @@ from pennylane_flo._lowering._lowered import (
     Lowered,
     Readout,
     outcome_of,
+    require_gaussian,
     through_bit_gates,
 )
 from pennylane_flo._lowering._marks import MARKS, Watch
@@ -99,6 +100,7 @@ __all__ = [
     "pauli_channel",
     "quadratic_form",
     "refusal",
+    "require_gaussian",
     "split_ends",
     "through_bit_gates",
     "trusted_parts",

@@ -13,7 +13,8 @@ from pennylane_flo._boxes import Array, boxed
 from pennylane_flo._lowering._chain import Chain
 from pennylane_flo._lowering._pauli_words import NEGLIGIBLE, Word
 from pennylane_flo._lowering._pieces import Gate
-from pennylane_flo.gaussian import Circuit
+from pennylane_flo._lowering._refusals import describe
+from pennylane_flo.gaussian import Circuit, Inexact
 
 
 class Readout(NamedTuple):
@@ -128,3 +129,13 @@ def outcome_of(
     rows, places = np.unique(own, axis=0, return_inverse=True)
     # Row by row, on Python's integers: NumPy's booleans would add as a logical OR.
     return np.array([value.processing_fn(*row) for row in rows.tolist()])[places.ravel()]
+
+
+def require_gaussian(lowered: Lowered) -> None:
+    """Refuse what needs Wick's theorem where noise has broken it."""
+    if lowered.noise is not None:
+        raise Inexact(
+            f"after {describe(lowered.noise)} the state is not Gaussian, and only observables that "
+            "are quadratic in the fermions are exact. Set shots with qp.set_shots, take the value "
+            "on each trajectory with flo.trajectories, or use default.mixed."
+        )

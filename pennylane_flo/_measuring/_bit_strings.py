@@ -10,9 +10,9 @@ from autograd.extend import defvjp, primitive
 from pennylane_flo._boxes import Array, broadcast, plain
 from pennylane_flo._expansions import StringProbabilities, logarithm, mask_of, seen_by
 from pennylane_flo._kernels import Z, pull_probabilities
-from pennylane_flo._lowering import Lowered, modes_of, through_bit_gates
+from pennylane_flo._lowering import Lowered, modes_of, require_gaussian, through_bit_gates
 from pennylane_flo._measuring._formulas import Formula, together
-from pennylane_flo._measuring._word_values import local_values, require_gaussian
+from pennylane_flo._measuring._word_values import local_values
 from pennylane_flo.gaussian import Probabilities, Query, paired_covariance
 
 PROJECTORS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])

@@ -21,6 +21,7 @@ from pennylane_flo._lowering import (
     monomials_of,
     outcome_of,
     quadratic_form,
+    require_gaussian,
 )
 from pennylane_flo._measuring import _entropies
 from pennylane_flo._measuring._bit_strings import PROJECTORS, nonnegative, string_probabilities
@@ -43,7 +44,6 @@ from pennylane_flo._measuring._word_values import (
     is_turned,
     local_values,
     moments,
-    require_gaussian,
     straight_monomials,
     word_values,
 )

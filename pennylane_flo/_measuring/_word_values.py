@@ -11,23 +11,13 @@ from pennylane_flo._boxes import PAULIS, Array, boxed, broadcast, placed, plain
 from pennylane_flo._checks import MAX_ENTRIES
 from pennylane_flo._expansions import is_branching, mask_of, seen_by
 from pennylane_flo._kernels import Monomials, from_pauli_words
-from pennylane_flo._lowering import NEGLIGIBLE, Lowered, Word, describe, monomials_of
+from pennylane_flo._lowering import NEGLIGIBLE, Lowered, Word, monomials_of, require_gaussian
 from pennylane_flo._measuring._formulas import Formula, together
 from pennylane_flo.gaussian import Inexact, Moments
 
 MAX_DENSE_WIRES = 9
 MAX_LOCAL_WORDS = 4**MAX_DENSE_WIRES
 """The most Pauli words behind one small operator, or one word after a change of basis."""
-
-
-def require_gaussian(lowered: Lowered) -> None:
-    """Refuse what needs Wick's theorem where noise has broken it."""
-    if lowered.noise is not None:
-        raise Inexact(
-            f"after {describe(lowered.noise)} the state is not Gaussian, and only observables that "
-            "are quadratic in the fermions are exact. Set shots with qp.set_shots, take the value "
-            "on each trajectory with flo.trajectories, or use default.mixed."
-        )
 
 
 def is_gaussian_on(positions: Iterable[int], lowered: Lowered) -> bool:
@@ -40,10 +30,13 @@ def is_gaussian_on(positions: Iterable[int], lowered: Lowered) -> bool:
 def moments(monomials: Monomials, signs: np.ndarray, lowered: Lowered) -> Formula:
     """The values of signed monomials before the read-out, as ``[batch, monomial]``."""
     count, kept = len(signs), None
-    even = not (lowered.circuit.bordered or is_branching(lowered.circuit))
-    if even and (odd := monomials.odd(lowered.chain.n)).any():
+    branching = is_branching(lowered.circuit)
+    if (
+        not (lowered.circuit.bordered or branching)
+        and (odd := monomials.odd(lowered.chain.n)).any()
+    ):
         monomials, signs, kept = monomials.select(~odd), signs[~odd], (~odd).nonzero()[0]
-    if monomials.degrees.max(initial=0) > 2:
+    if not branching and monomials.degrees.max(initial=0) > 2:
         require_gaussian(lowered)
     formula = Formula([Moments(monomials.modes, monomials.offsets)], lambda a: a[0] * signs)
     return formula if kept is None else formula.then(lambda values: placed(values, kept, count))

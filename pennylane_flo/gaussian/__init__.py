@@ -19,7 +19,10 @@ from pennylane_flo.gaussian._pauli_noise import (
     PauliLayer as PauliLayer,
     PauliNoise as PauliNoise,
 )
-from pennylane_flo.gaussian._pauli_products import pauli_product as pauli_product
+from pennylane_flo.gaussian._pauli_products import (
+    flip_signs as flip_signs,
+    pauli_product as pauli_product,
+)
 from pennylane_flo.gaussian._preparations import (
     DrawnProductState as DrawnProductState,
     GivenState as GivenState,

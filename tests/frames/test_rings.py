@@ -116,7 +116,22 @@ def test_noise_on_a_ring():
         frequencies, run(noisy_ring, qp.BitFlip, qp.probs, wires=5, device="default.mixed"), 4000
     )
     with pytest.raises(DeviceError, match="BitFlip.*shots"):
-        run(noisy_ring, qp.BitFlip, quadratic, wires=5)
+        run(noisy_ring, qp.BitFlip, lambda: qp.expval(qp.Z(0) @ qp.Z(2)), wires=5)
+
+
+@pytest.mark.parametrize("start", [lambda: qp.X(1), lambda: tilt(range(5))])
+def test_quadratic_words_under_noise_that_changes_the_parity(start):
+    def circuit(x):
+        start()
+        for q in (0, 4, 2):
+            ring(range(5), x, 1)
+            qp.DepolarizingChannel(x[2] / 5, q)
+            qp.PauliError("XY", 0.1, [1, 3])
+            qp.Y(q)
+        return [qp.expval(w) for q in range(5) for w in (qp.Z(q), qp.X(q) @ qp.Y((q + 1) % 5))]
+
+    agree(circuit, np.array([0.7, 0.4, 0.5]), wires=5, peer="default.mixed")
+    check(circuit, np.array([0.7, 0.4, 0.5]), wires=5, peer="default.mixed")
 
 
 def test_a_wide_entropy_needs_a_definite_parity():
