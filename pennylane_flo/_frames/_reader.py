@@ -27,12 +27,12 @@ from pennylane_flo._frames._elements import (
     rotation,
     turns_of,
 )
-from pennylane_flo._frames._named_gates import NAMED
 from pennylane_flo._frames._small_gates import by_amplitudes, by_dense_matrix, by_majorana_matrices
 from pennylane_flo._kernels import X, Z
 from pennylane_flo._lowering import (
     LARGEST_POWER,
     MAX_MATRIX_WIRES,
+    NAMED,
     RULES,
     TOO_HIGH,
     Chain,

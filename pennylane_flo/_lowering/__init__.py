@@ -20,6 +20,7 @@ from pennylane_flo._lowering._matrix_rules import (
     dense_majoranas,
     unitary_rounding,
 )
+from pennylane_flo._lowering._named_gates import NAMED
 from pennylane_flo._lowering._one_qubit import bloch_map, bloch_rotation, is_noise, split_ends
 from pennylane_flo._lowering._pauli_words import (
     NEGLIGIBLE,
@@ -62,6 +63,7 @@ __all__ = [
     "Lowered",
     "MARKS",
     "MAX_MATRIX_WIRES",
+    "NAMED",
     "NEGLIGIBLE",
     "NotGaussian",
     "PauliGate",

@@ -9,6 +9,7 @@ from pennylane.operation import Operator
 
 from pennylane_flo._boxes import boxed
 from pennylane_flo._lowering._chain import Chain
+from pennylane_flo._lowering._named_gates import NAMED
 from pennylane_flo._lowering._pauli_words import NEGLIGIBLE, is_quadratic, monomials_of, word
 from pennylane_flo._lowering._pieces import Givens, NotGaussian, PauliGate, Piece
 
@@ -32,6 +33,12 @@ def rotation(generator: Mapping[str, float], angle: float | None = None) -> Rule
         return (Givens(op.data[0] if angle is None else angle, _planes(terms, positions)),)
 
     return rule
+
+
+def by_name(kind: type) -> Rule:
+    """The rule of a named gate that is one rotation."""
+    [(words, weights, angle)] = NAMED[kind]
+    return rotation(dict(zip(words, weights, strict=True)), angle)
 
 
 @lru_cache(maxsize=2**14)

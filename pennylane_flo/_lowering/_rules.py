@@ -1,7 +1,6 @@
 """The table of lowering rules: one for each kind of PennyLane operation."""
 
 from collections.abc import Sequence
-from math import pi
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -13,7 +12,7 @@ from pennylane_flo._lowering._chain import Chain, abbreviated
 from pennylane_flo._lowering._channel_rules import by_kraus_matrices, channel, damping, pauli_error
 from pennylane_flo._lowering._evolution import exponential
 from pennylane_flo._lowering._matrix_rules import by_matrix
-from pennylane_flo._lowering._pauli_rules import Rule, pauli, rotation
+from pennylane_flo._lowering._pauli_rules import Rule, by_name, pauli
 from pennylane_flo._lowering._pieces import Piece
 from pennylane_flo.gaussian import NO_VALUES, Measurement
 from pennylane_flo.templates import (
@@ -54,7 +53,6 @@ _KRAUS = (
     "up to 3 wires if it is a Pauli channel; one wire, as damping, if each Kraus operator is "
     "diagonal or anti-diagonal"
 )
-_HOPPING = {"XX": -0.5, "YY": -0.5}
 
 RULES: dict[type, Entry] = {
     HaarActiveFLO: Entry(_template_rules.haar_active, _BLOCK),
@@ -67,23 +65,23 @@ RULES: dict[type, Entry] = {
     qp.X: Entry(pauli("X"), _ANY),
     qp.Y: Entry(pauli("Y"), _ANY),
     qp.Z: Entry(pauli("Z"), _ANY),
-    qp.RZ: Entry(rotation({"Z": 1.0}), _ANY),
-    qp.PhaseShift: Entry(rotation({"Z": 1.0}), _ANY),
-    qp.U1: Entry(rotation({"Z": 1.0}), _ANY),
-    qp.S: Entry(rotation({"Z": 1.0}, pi / 2), _ANY),
-    qp.T: Entry(rotation({"Z": 1.0}, pi / 4), _ANY),
+    qp.RZ: Entry(by_name(qp.RZ), _ANY),
+    qp.PhaseShift: Entry(by_name(qp.PhaseShift), _ANY),
+    qp.U1: Entry(by_name(qp.U1), _ANY),
+    qp.S: Entry(by_name(qp.S), _ANY),
+    qp.T: Entry(by_name(qp.T), _ANY),
     qp.Identity: Entry(_nothing, _ANY),
     qp.GlobalPhase: Entry(_nothing, _ANY),
     qp.Barrier: Entry(_nothing, _ANY),
     qp.WireCut: Entry(_nothing, _ANY),
     qp.Snapshot: Entry(_nothing, _ANY),
-    qp.IsingXX: Entry(rotation({"XX": 1.0}), _PAIR),
-    qp.IsingYY: Entry(rotation({"YY": 1.0}), _PAIR),
-    qp.IsingXY: Entry(rotation(_HOPPING), _PAIR),
-    qp.ISWAP: Entry(rotation(_HOPPING, pi), _PAIR),
-    qp.SISWAP: Entry(rotation(_HOPPING, pi / 2), _PAIR),
-    qp.SingleExcitation: Entry(rotation({"XY": -0.5, "YX": 0.5}), _PAIR),
-    qp.FermionicSWAP: Entry(rotation(dict.fromkeys(["ZI", "IZ", "XX", "YY"], 0.5)), _PAIR),
+    qp.IsingXX: Entry(by_name(qp.IsingXX), _PAIR),
+    qp.IsingYY: Entry(by_name(qp.IsingYY), _PAIR),
+    qp.IsingXY: Entry(by_name(qp.IsingXY), _PAIR),
+    qp.ISWAP: Entry(by_name(qp.ISWAP), _PAIR),
+    qp.SISWAP: Entry(by_name(qp.SISWAP), _PAIR),
+    qp.SingleExcitation: Entry(by_name(qp.SingleExcitation), _PAIR),
+    qp.FermionicSWAP: Entry(by_name(qp.FermionicSWAP), _PAIR),
     qp.FermionicSingleExcitation: Entry(_pauli_rules.fermionic_excitation, _BLOCK),
     qp.PauliRot: Entry(_pauli_rules.pauli_rotation, _WORD),
     qp.MultiRZ: Entry(_pauli_rules.pauli_rotation, _WORD),
