@@ -67,5 +67,6 @@ def require_one_gaussian(lowered: Lowered) -> None:
     if seen := [k for k, step in enumerate(lowered.circuit.steps) if isinstance(step, Branching)]:
         raise Inexact(
             f"{named(lowered, seen)} a sum of Gaussian circuits, which is not supported under "
-            "flo.trajectories. Run without it, or on few wires use default.qubit."
+            "flo.trajectories. On few wires, the plain QNode gives their mixture on "
+            f"{general_simulator(lowered.operations)[0]}."
         )

@@ -11,7 +11,7 @@ from pennylane_flo._expansions._expansion import Expansion
 from pennylane_flo._expansions._rings import Closing
 from pennylane_flo._kernels import Monomials, Z, wick
 from pennylane_flo._lowering import Gate, Givens, PauliGate, Piece, Word
-from pennylane_flo.gaussian import Channel, GivenState, Measurement, Unitary
+from pennylane_flo.gaussian import Channel, GivenState, Kraus, Measurement, Unitary
 
 _DEFINITE = 1e-12
 
@@ -55,6 +55,8 @@ def _change(piece: Piece, gate: Gate, ring: range) -> np.ndarray | None:
         return None if piece.is_odd_on(ring) else _SAME
     if isinstance(piece, Channel):
         return None if any(_is_odd(word, ring) for word in piece.errors) else _SAME
+    if isinstance(piece, Kraus):
+        return None if piece.operators[:, [0, 1], [1, 0]].any() else _SAME
     if isinstance(piece, Measurement):
         return None if gate.op.reset else _SAME
     if isinstance(piece, GivenState):

@@ -73,8 +73,11 @@ def by_kraus_matrices(op: Operator, positions: tuple[int, ...], chain: Chain) ->
     if len(positions) > _MAX_KRAUS_WIRES:
         raise NotGaussian(f"it acts on more than {_MAX_KRAUS_WIRES} wires")
     if (chances := _pauli_chances(*_key(op))) is not None:
-        errors = list(product("IXYZ", repeat=len(positions)))[1:]
-        return pauli_channel([word(positions, e) for e in errors], chances[None, 1:], chain)
+        errors = list(product("IXYZ", repeat=len(positions)))
+        # An error that never happens must not cost a ring its parity.
+        possible = 1 + np.flatnonzero(chances[1:] > _EXACT**2)
+        words = [word(positions, errors[k]) for k in possible]
+        return pauli_channel(words, chances[None, possible], chain)
     if len(positions) > 1 or _damping_operators(*_key(op)) is None:
         raise NotGaussian(
             "it is not a Pauli channel, nor one on a single wire whose Kraus operators are all "

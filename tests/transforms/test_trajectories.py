@@ -371,3 +371,27 @@ def test_the_entropy_of_a_mixture_is_right_or_points_here(noise, n):
         assert "flo.trajectories" in str(error)
     else:
         assert n == 4 and ours == pytest.approx(qp.QNode(circuit, qp.device("default.qubit"))())
+
+
+@pytest.mark.parametrize("particles", [2, 3])
+@pytest.mark.parametrize(
+    "kraus",
+    [
+        [np.diag([0.9, 0.19**0.5]), np.diag([0.19**0.5, 0.9j])],
+        [0.5**0.5 * np.eye(2), np.diag([0.5**0.5, 0]), np.diag([0, 0.5**0.5])],
+        [0.8 * np.eye(2), np.diag([0.6, -0.6])],
+    ],
+)
+def test_a_ring_can_be_monitored_by_channels(kraus, particles):
+    def circuit():
+        qp.BasisState(np.arange(5) < particles, range(5))
+        for _ in range(2):
+            for q in range(5):
+                qp.IsingXY(1.0 + q, [q, (q + 1) % 5])
+            qp.QubitChannel(kraus, 2)
+        return qp.probs([0, 1, 4])
+
+    expected = qp.QNode(circuit, qp.device("default.mixed"))()
+    node = qp.QNode(circuit, qp.device("flo.matchgate", wires=5, seed=1))
+    np.testing.assert_allclose(flo.trajectories(node, 4000)().mean(axis=0), expected, atol=0.01)
+    np.testing.assert_allclose(qp.set_shots(node, 20_000)(), expected, atol=0.015)
