@@ -26,7 +26,9 @@ from pennylane_flo._lowering._powers import (
     folded,
     is_integer_power,
 )
+from pennylane_flo._lowering._refusals import has_trained_matrix
 from pennylane_flo._lowering._rules import RULES
+from pennylane_flo._lowering._template_rules import slater_unitary
 from pennylane_flo._pennylane import (
     decomposes_by_value,
     has_stale_decomposition,
@@ -36,7 +38,7 @@ from pennylane_flo._pennylane import (
     known_type,
 )
 from pennylane_flo.gaussian import GivenState
-from pennylane_flo.templates import ArrayTemplate
+from pennylane_flo.templates import ArrayTemplate, SlaterDeterminant
 
 _MAX_DEPTH = 24
 """Some of PennyLane's decompositions go round in a circle."""
@@ -167,6 +169,8 @@ def trusted_parts(op: Operator, repeats: int = 1) -> list[Operator]:
     by_value, constant = decomposes_by_value(op), not is_trainable(op)
     if wide and isinstance(op, SLOW_TO_FAIL) and not own:
         raise NotGaussian
+    if not constant and not own and has_trained_matrix(op):
+        raise NotGaussian
     if (by_value and (wide or not constant)) or not op.has_decomposition:
         raise NotGaussian
     parts = _decomposition(op)
@@ -194,9 +198,13 @@ def _decomposition(op: Operator) -> list[Operator]:
 
 def _as_unitary(gate: Gate, chain: Chain) -> list[Gate]:
     """A state has no inverse of its own: as on other devices, its decomposition is inverted."""
-    if gate.pieces and isinstance(gate.pieces[0], GivenState):
-        return _expand_all(gate.op.decomposition(), chain, 0, 1)
-    return [gate]
+    if not (gate.pieces and isinstance(gate.pieces[0], GivenState)):
+        return [gate]
+    if has_trained_matrix(gate.op):
+        raise NotGaussian("the inverse of a state has no derivative by that state's matrix")
+    if isinstance(gate.op, SlaterDeterminant) and (own := slater_unitary(gate.op, gate.positions)):
+        return [gate._replace(pieces=own)]
+    return _expand_all(gate.op.decomposition(), chain, 0, 1)
 
 
 def _inverse(gates: list[Gate], chain: Chain) -> list[Gate]:

@@ -17,7 +17,7 @@ from pennylane_flo._checks import checked_array
 from pennylane_flo._lowering._chain import Chain, abbreviated
 from pennylane_flo._lowering._pieces import NotGaussian
 from pennylane_flo._pennylane import parts_of
-from pennylane_flo.templates import GaussianState
+from pennylane_flo.templates import ArrayTemplate, GaussianState
 
 _WIDEST_STATE, _WIDEST_MATRIX = 26, 13
 """The wires at which a state vector, or a matrix that acts on it, takes a gigabyte."""
@@ -71,7 +71,18 @@ def general_simulator(operations: Sequence[Operator]) -> tuple[str, int]:
     return device, limit
 
 
+def has_trained_matrix(op: Operator) -> bool:
+    """Whether it holds a template whose gates would be found from a matrix that is trained."""
+    templates = (part for part in parts_of(op) if isinstance(part, ArrayTemplate))
+    return any(part.ndim_params == (2,) and boxed(*part.data) for part in templates)
+
+
 def _way_out(operations: Sequence[Operator], n: int) -> str:
+    if trained := next(filter(has_trained_matrix, operations), None):
+        return (
+            f"No other device differentiates by the matrix of {describe(trained)}. Make that "
+            "matrix a constant, and train the angles of HaarActiveFLO or HaarPassiveFLO instead."
+        )
     device, limit = general_simulator(operations)
     if n <= limit:
         return f"Run this circuit on {device}."

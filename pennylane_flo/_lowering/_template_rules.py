@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 
 import autograd.numpy as anp
 import numpy as np
 from pennylane.operation import Operator
 
 from pennylane_flo._boxes import Array, batched, boxed, corrected, numeric, plain
-from pennylane_flo._kernels import Schedule, make_schedule
+from pennylane_flo._kernels import Schedule, X, make_schedule
 from pennylane_flo._lowering._chain import Chain, is_block
-from pennylane_flo._lowering._pieces import EVEN, NotGaussian, Piece
+from pennylane_flo._lowering._pieces import EVEN, NotGaussian, PauliGate, Piece
 from pennylane_flo._pennylane import is_mistyped
 from pennylane_flo.gaussian import (
     Block,
@@ -29,6 +30,7 @@ from pennylane_flo.sampler import (
     nearest_orthogonal,
     nearest_unitary,
     passive_gates,
+    slater_circuit,
 )
 
 
@@ -100,6 +102,21 @@ def slater_determinant(op: Operator, positions: tuple[int, ...], chain: Chain) -
     return [GivenState(basis_state, start), Block(_real_form(u), start, EVEN)]
 
 
+def slater_unitary(op: Operator, positions: tuple[int, ...]) -> Sequence[Piece] | None:
+    """The decomposition of a ``SlaterDeterminant``, if it entangles and a batch shares its bits."""
+    orbitals = nearest_orbitals(plain(op.data[0]), "SlaterDeterminant: orbitals")
+    circuit = slater_circuit(orbitals if orbitals.ndim == 3 else orbitals[None])
+    if not circuit.pairs or (circuit.bits != circuit.bits[0]).any():
+        return None
+    firsts, angles = zip(*circuit.pairs, *circuit.sweeps, strict=True)
+    schedule = _schedule_of(
+        np.add.outer(firsts, [0, 1]).ravel(), np.tile([True, False], len(firsts))
+    )
+    turns = Rotations(np.ascontiguousarray(np.concatenate(angles).T), _start(positions), schedule)
+    flips = tuple((position, X) for position in sorted(compress(positions, circuit.bits[0])))
+    return [PauliGate(flips), *_oriented(turns, positions)]
+
+
 def basis_rotation(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
     """``BasisRotation``, which PennyLane decomposes in another convention if its matrix is real."""
     start, given = _start(positions), op.data[0]
@@ -155,8 +172,11 @@ def _active_schedule(n: int, layout: str) -> Schedule:
 
 @lru_cache(maxsize=4)
 def _passive_schedule(n: int, layout: str) -> Schedule:
+    return _schedule_of(*passive_gates(n, layout))
+
+
+def _schedule_of(wires: np.ndarray, is_pair: np.ndarray) -> Schedule:
     """``RZ`` is one rotation; ``SingleExcitation`` turns the X modes, then the Y modes."""
-    wires, is_pair = passive_gates(n, layout)
     source = np.arange(len(wires), dtype=np.uint32).repeat(1 + is_pair)
     first = 2 * wires[source].astype(np.uint16)
     first[1:] += source[1:] == source[:-1]

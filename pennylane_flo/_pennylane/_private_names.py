@@ -33,9 +33,10 @@ def batch_size_of(tape: QuantumScript) -> int | None:
 
 
 def _is_single(op: Operator) -> bool:
-    if type(op) is qp.QubitChannel:  # Its constructor takes nothing but matrices.
+    kind: type = type(op)
+    if kind is qp.QubitChannel:  # Its constructor takes nothing but matrices.
         return True
-    return _takes_numbers(type(op)) and all(isinstance(value, float) for value in op.data)
+    return _takes_numbers(kind) and all(isinstance(value, float) for value in op.data)
 
 
 @lru_cache(maxsize=1024)

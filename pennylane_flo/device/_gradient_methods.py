@@ -171,10 +171,12 @@ def _gate_obstacles(op: Any, needs_shift_rule: bool) -> Iterator[str]:
     elif any(qp.math.ndim(value) > (op.batch_size is not None) for value in op.data):
         yield f"PennyLane would shift its whole array as one number. {_DEFAULT}"
     elif op.grad_method == "F" and needs_shift_rule:
-        ways = "" if isinstance(op, Conditional) else "qp.transforms.decompose, or "
+        channel = isinstance(op, qp.operation.Channel)
+        ways = "" if channel or isinstance(op, Conditional) else "qp.transforms.decompose, or "
+        where = " on default.mixed" if channel and not isinstance(op, qp.PhaseDamping) else ""
         yield (
             f"{op.name} has no shift rule, and with shots PennyLane's fallback gives noise. Train "
-            f"it without shots, or use {ways}diff_method='finite-diff' with a large step h"
+            f"it without shots{where}, or use {ways}diff_method='finite-diff' with a large step h"
         )
     elif isinstance(op, SymbolicOp):
         yield from _gate_obstacles(op.base, needs_shift_rule)

@@ -71,3 +71,18 @@ def test_a_pulse_runs_in_short_steps():
 
     assert re.search("depends on time.*short steps.*default.qubit", advice(pulse, 2))
     assert run(steps) == pytest.approx(float(run(pulse, device="default.qubit")), abs=1e-4)
+
+
+def test_the_ways_to_train_damping_work():
+    def circuit(gamma):
+        qp.IsingXX(2.0, [0, 1])
+        qp.AmplitudeDamping(gamma, 0)
+        qp.IsingXY(0.3, [0, 1])
+        return qp.expval(qp.Z(0))
+
+    device, gamma = qp.device("flo.matchgate", seed=1), qp.numpy.array(0.3)
+    with pytest.raises(DeviceError, match="on default.mixed, or use diff_method='finite-diff'"):
+        qp.grad(qp.QNode(circuit, device, shots=10))(gamma)
+    options = {"diff_method": "finite-diff", "gradient_kwargs": {"h": 0.4}, "shots": 20_000}
+    exact = qp.grad(qp.QNode(circuit, qp.device("default.mixed")))(gamma)
+    assert qp.grad(qp.QNode(circuit, device, **options))(gamma) == pytest.approx(exact, abs=0.08)

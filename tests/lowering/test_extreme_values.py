@@ -1,6 +1,6 @@
 """A tiny, zero or huge value does not send a gate down a path that gives another number."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from fractions import Fraction
 
 import numpy as np
@@ -57,7 +57,7 @@ def test_a_small_term_that_adds_up_is_not_dropped(name):
         make()
         return qp.expval(qp.X(0)), qp.expval(qp.Y(0))
 
-    with suppress(DeviceError):
+    with suppress(DeviceError) if name.startswith("power of") else nullcontext():
         np.testing.assert_allclose(
             np.abs(run(circuit)), np.abs([np.cos(angle), np.sin(angle)]), 0, 1e-9
         )
@@ -68,20 +68,22 @@ def test_a_trainable_coefficient_of_zero_is_not_dropped(wrap):
     def gate(x):
         wrap(qp.evolve(qp.dot([x, 1], [ZZ, Z0]), 0.7))
 
-    with suppress(DeviceError):
-        slope = qp.grad(lambda x: after_hadamard(gate, x))(pnp.array(0.0))
-        assert slope == pytest.approx(-1.4 * np.sin(1.4), abs=1e-10)
+    slope = qp.grad(lambda x: after_hadamard(gate, x))(pnp.array(0.0))
+    assert slope == pytest.approx(-1.4 * np.sin(1.4), abs=1e-10)
 
 
-@pytest.mark.parametrize("generator", [ZZ + 1e20 * qp.I(0), 1j * XX])
-def test_a_trainable_time_of_zero_keeps_every_term(generator):
-    def circuit(t):
+def test_a_trainable_time_of_zero_keeps_every_term():
+    def circuit(t, generator):
         qp.Hadamard(0)
         qp.evolve(generator, t)
         return qp.expval(qp.Y(0))
 
-    with suppress(DeviceError):
-        assert qp.grad(lambda t: run(circuit, t))(pnp.array(0.0)) == pytest.approx(2)
+    def slope(generator):
+        return qp.grad(lambda t: run(circuit, t, generator))(pnp.array(0.0))
+
+    assert slope(ZZ + 1e20 * qp.I(0)) == pytest.approx(2)
+    with pytest.raises(DeviceError, match="not unitary"):
+        slope(1j * XX)
 
 
 @pytest.mark.parametrize("angle, power", [(0.5, 2**60), (0.3, 10**17 + 1), (0.7, -(10**9))])
