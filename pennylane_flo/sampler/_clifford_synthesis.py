@@ -45,7 +45,7 @@ def clifford_circuit(permutations: np.ndarray, layout: str) -> CliffordCircuit:
 
 
 def _sort_compact(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sort in rounds on even and odd wire pairs, with about 0.39 n² exchanges at depth n.
+    """Sort in rounds on even and odd wire pairs, which takes about n rounds.
 
     A pair exchanges the left wire's larger mark with the right wire's smaller one, if that brings
     them towards their wires.

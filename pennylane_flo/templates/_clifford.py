@@ -35,9 +35,9 @@ class CliffordFLO(ArrayTemplate):
             ``i`` is ``±(m + 1)`` where the Majorana matrix has ``O[i, m] = ±1``.
         wires: The wires, in the order of the fermionic modes.
         passive: Whether the circuit must keep the particle number.
-        layout: ``"compact"``, with about 0.39 n² two-qubit gates at depth n, or ``"triangle"``,
-            Algorithm 1 of Braccia et al. (arXiv:2505.24212), with 0.50 n² at depth 3.7 n. The two
-            differ by a global phase.
+        layout: ``"compact"``, which has fewer two-qubit gates and is much shallower, or
+            ``"triangle"``, Algorithm 1 of Braccia et al. (arXiv:2505.24212). The two differ by a
+            global phase.
         seed: Whatever ``numpy.random.default_rng`` takes, if the permutation is to be drawn.
 
     Example:

@@ -48,22 +48,13 @@ def synthesize(
     every other operation passes through. Batches and gradients of angles are kept. A batch of
     ``CliffordFLO`` runs as one circuit per member, since each has gates of its own.
 
-    ============================== ================== ===============
-    Template                       CNOT or CZ count   Two-qubit depth
-    ============================== ================== ===============
-    ``HaarActiveFLO``, paired      n (n - 1)          2n
-    ``HaarActiveFLO``, brick wall  2n (n - 1)         4n
-    ``HaarPassiveFLO``, brick wall n (n - 1)          2n
-    ``CliffordFLO``, compact       about 0.39 n²      about n
-    ``GaussianUnitary``            at most n (n - 1)  at most 2n
-    ``GaussianState``, pure        n (n - 1) / 2      at most 2n
-    ``SlaterDeterminant``          below 2k (n - k)   at most 2n
-    ============================== ================== ===============
+    On a machine with CNOT or CZ gates, give ``HaarActiveFLO`` the ``"paired"`` layout, which takes
+    half as many of them as the brick wall.
 
-    The counts of the two states are upper bounds, and ``k`` is the number of particles. They hold
-    on wires that no gate has touched, or that ``qp.measure`` has reset, which are taken to be in
-    ``|0>``. There the result is the same state, not the same unitary. Anywhere else, and in an
-    adjoint or a power, a state keeps the unitary of its decomposition, which can cost more.
+    ``GaussianState`` and ``SlaterDeterminant`` get shorter circuits on wires that no gate has
+    touched, or that ``qp.measure`` has reset, which are taken to be in ``|0>``. There the result is
+    the same state, not the same unitary. Anywhere else, and in an adjoint or a power, a state keeps
+    the unitary of its decomposition, which can cost more.
 
     Args:
         tape: A QNode, quantum function or tape.

@@ -30,12 +30,14 @@ def doped(n, m, angle=0.7):
 
 
 def terms_of(gate, n=8):
-    """The number of terms of one amplitude, as the refusal counts them."""
-    with pytest.raises(DeviceError, match="a sum of") as caught:
+    """The number of terms of one amplitude, as the refusal counts them; 1 if there is none."""
+    try:
         limited(
             lambda: (scramble(range(n)), gate(), scramble(range(n)), flo.probs_of("0" * n))[-1], n
         )
-    return int(re.search(r"a sum of (\d+) terms", str(caught.value))[1])
+    except DeviceError as error:
+        return int(re.search(r"a sum of (\d+) terms", str(error))[1])
+    return 1
 
 
 TERMS = {

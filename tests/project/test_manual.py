@@ -80,7 +80,12 @@ def check_monitored_chain(*rows):
     assert long[0] / short[0] > 3.5 > 2.7 > long[-1] / short[-1]  # The chain is 4 times as long.
 
 
+def check_quench(time, ours, closed_form):
+    assert ours == pytest.approx(closed_form, abs=1e-6)
+
+
 CHECKS = {
+    "quench": check_quench,
     "monitored_chain": check_monitored_chain,
     "quickstart": check_quickstart,
     "vqe": check_vqe,
@@ -102,6 +107,14 @@ def test_a_tutorial_runs_and_draws_the_pictures_of_its_page(script, tmp_path):
 
 def test_the_gate_table_is_current():
     assert text(gate_table.PAGE) == gate_table.page(), "Run python -m tests.project.gate_table"
+
+
+def test_no_error_or_docstring_cites_a_page_that_an_installed_package_lacks():
+    pages = "|".join(re.escape(page.name) for page in [*PAGES, INDEX])
+    citation = re.compile(rf"\bdocs[/\\]|\b(?:{pages})\b|\bREADME\b")
+    sources = sorted(ROOT.glob("pennylane_flo/**/*.py"))
+    assert sources and citation.search("See docs/reference/.") and citation.search("See gates.md.")
+    assert [source for source in sources if citation.search(text(source))] == []
 
 
 def api_rows():
