@@ -1,7 +1,7 @@
 """Exact results of circuits that are a short sum of Gaussian ones: a few other gates, and rings."""
 
 from pennylane_flo._expansions._budget import require_one_gaussian
-from pennylane_flo._expansions._cumulants import Blocks, block_covariance
+from pennylane_flo._expansions._cumulants import Blocks, BlockState, block_covariance
 from pennylane_flo._expansions._dispatch import answers_to, gaussian_part, is_branching
 from pennylane_flo._expansions._expansion import Branching, Expansion, Product
 from pennylane_flo._expansions._light_cone import mask_of, seen_by, with_reach
@@ -12,6 +12,7 @@ from pennylane_flo._expansions._shortest import shortest
 from pennylane_flo._expansions._string_queries import StringProbabilities, StringSampler, logarithm
 
 __all__ = [
+    "BlockState",
     "Blocks",
     "Branching",
     "Closing",

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from math import log10
 
 from pennylane_flo._expansions._expansion import Branching
+from pennylane_flo._expansions._rings import Closing
 from pennylane_flo._lowering import Lowered, describe, general_simulator
 from pennylane_flo.gaussian import Inexact
 
@@ -34,16 +35,17 @@ def check_terms(lowered: Lowered, seen: Iterable[int], terms: int, seconds: floa
     )
 
 
-def named(lowered: Lowered, seen: Iterable[int], verb: str = "make") -> str:
-    """The user's operations behind some branching steps, with a verb for them."""
-    steps = (lowered.circuit.steps[k] for k in sorted(set(seen)))
+def named(lowered: Lowered, seen: Iterable[int]) -> str:
+    """The user's operations behind some branching steps, as the start of a sentence."""
+    steps = [lowered.circuit.steps[k] for k in sorted(set(seen))]
     sources = [*{id(s.source): s.source for s in steps if isinstance(s, Branching)}.values()]
-    if len(sources) == 1:
-        return f"{describe(sources[0])}, which is not Gaussian, {verb}s"
     names = ", ".join(map(describe, sources[:_NAMED]))
     if rest := Counter(op.name for op in sources[_NAMED:]):
         names += " and " + ", ".join(f"{count} more {name}" for name, count in rest.most_common())
-    return f"{names}, which are not Gaussian, {verb}"
+    why = "not Gaussian along the chain and axes that fit the other gates"
+    if all(isinstance(step, Closing) for step in steps):
+        why = "closing a ring whose parity is not fixed"
+    return f"{names} ({why}) {'makes' if len(sources) == 1 else 'make'}"
 
 
 def require_unitary(lowered: Lowered, seen: Iterable[int]) -> None:

@@ -5,6 +5,7 @@ value plus each block's fourth cumulant, so neither needs a sum over the blocks'
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -14,14 +15,25 @@ from pennylane_flo._autodiff import answers, majorana_matrices
 from pennylane_flo._boxes import Array, broadcast, placed
 from pennylane_flo._kernels import Monomials
 from pennylane_flo._lowering import dense_majoranas
-from pennylane_flo.gaussian import Circuit, Moments, Unitary
+from pennylane_flo.gaussian import Circuit, GivenState, Moments, Unitary
+
+
+@dataclass(frozen=True, eq=False)
+class BlockState(GivenState):
+    """A block's covariance matrix, with the parity that the matrix alone may not show."""
+
+    parity: int | None
 
 
 class Blocks(NamedTuple):
-    """A Gaussian circuit with the blocks' covariances, and each one's first wire and state."""
+    """A Gaussian circuit with the blocks' covariances, and each one's first wire and state.
+
+    ``even_only`` says that training may move a block off its parity, which odd words would show.
+    """
 
     circuit: Circuit
     states: Sequence[tuple[int, Array]]
+    even_only: bool
 
 
 def block_covariance(state: Array) -> Array:

@@ -65,8 +65,10 @@ def _moments(lowered: Lowered, monomials: Monomials) -> Array:
     for seen, keep in groups.items():
         steps = (circuit.steps[k] for k in seen)
         inputs = all(isinstance(s, Expansion) and s.in_block for s in steps)
-        if inputs and lowered.blocks and lowered.blocks():
-            blocks |= keep & (monomials.degrees <= 4)
+        if inputs and lowered.blocks and (found := lowered.blocks()):
+            blocks |= (
+                keep & (monomials.degrees <= 4) & ~(found.even_only & monomials.odd(circuit.n))
+            )
             keep &= ~blocks
 
     total = np.zeros((circuit.batch, count))

@@ -7,6 +7,7 @@ import numpy as np
 from pennylane.ops import Conditional
 
 from pennylane_flo._boxes import boxed, plain
+from pennylane_flo._expansions._cumulants import BlockState
 from pennylane_flo._expansions._expansion import Expansion
 from pennylane_flo._expansions._rings import Closing
 from pennylane_flo._kernels import Monomials, Z, wick
@@ -62,6 +63,8 @@ def _change(piece: Piece, gate: Gate, ring: range) -> np.ndarray | None:
     if isinstance(piece, GivenState):
         if not all(position in ring for position in gate.positions):
             return None
+        if isinstance(piece, BlockState):
+            return None if piece.parity is None else np.array([piece.parity])
         size = piece.values.shape[1]
         parity = wick(plain(piece.values), Monomials(np.array([0, size]), np.arange(size)))[:, 0]
         return (

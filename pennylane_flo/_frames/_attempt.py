@@ -81,9 +81,9 @@ def lowered_in(
         )
 
     try:
-        lowered = assemble(lambda block: is_gaussian(block.state))
+        lowered = assemble(lambda block: bool(block.parity) and is_gaussian(block.state))
     except DeviceError:  # A trained covariance matrix cannot stand beside every other input.
-        lowered = assemble(lambda block: is_gaussian(block.state) and not boxed(block.state))
+        lowered = assemble(lambda block: not boxed(block.state) and is_gaussian(block.state))
 
     @cache
     def by_covariances() -> Blocks | None:
@@ -94,9 +94,12 @@ def lowered_in(
         ):
             return None
         states = [(b.wires[0], b.state) for b in blocks if b.is_definite]
-        return Blocks(gaussian_part(assemble(lambda block: True).circuit), states)
+        even_only = any(block.parity is None for block in blocks if block.is_definite)
+        if even_only and arrangement.rings:
+            return None
+        return Blocks(gaussian_part(assemble(lambda block: True).circuit), states, even_only)
 
-    simple = not (lowered.circuit.bordered or lowered.columns or arrangement.rings)
+    simple = not (lowered.circuit.bordered or lowered.columns)
     wires = np.argsort(places).tolist()
     return replace(
         lowered,

@@ -10,8 +10,8 @@ import autograd.numpy as anp
 import numpy as np
 from pennylane.operation import Operator
 
-from pennylane_flo._boxes import PAULIS, Array, boxed
-from pennylane_flo._expansions import Expansion, Product, block_covariance
+from pennylane_flo._boxes import PAULIS, Array, boxed, plain
+from pennylane_flo._expansions import BlockState, Expansion, Product, block_covariance
 from pennylane_flo._frames._chain_gates import bloch_gate
 from pennylane_flo._frames._elements import ROTATION, STATE, SUM, Element, sentence
 from pennylane_flo._kernels import X, Y, Z
@@ -45,10 +45,24 @@ class InputBlock(NamedTuple):
     source: Operator
 
     @property
+    def parity(self) -> int | None:
+        """The entangled wires' parity, if they have one whatever is trained."""
+        return _parity(self.support)
+
+    @property
     def is_definite(self) -> bool:
-        """Whether the entangled wires stand in a row, and have a definite parity."""
+        """Whether they stand in a row, and have a definite parity at the present values.
+
+        To first order, amplitudes of the other parity change only the words that are odd.
+        """
         in_a_row = bool(self.wires) and self.wires[-1] - self.wires[0] < len(self.wires)
-        return in_a_row and len(set(np.bitwise_count(self.support) % 2)) == 1
+        present = (np.abs(plain(self.state)) > NEGLIGIBLE).any(axis=0)
+        return in_a_row and _parity(present.nonzero()[0]) is not None
+
+
+def _parity(support: np.ndarray) -> int | None:
+    first, *others = set((np.bitwise_count(support) % 2).tolist())
+    return None if others else 1 - 2 * first
 
 
 def input_blocks(gates: Sequence[Gate], starts: Sequence[int]) -> list[InputBlock]:
@@ -78,9 +92,8 @@ def with_inputs(
     for block in blocks:
         own = [gates[k] for k in block.indices]
         if block.is_definite and given(block):
-            first.append(
-                _gate(block, GivenState(block_covariance(block.state), 2 * block.wires[0]))
-            )
+            step = BlockState(block_covariance(block.state), 2 * block.wires[0], block.parity)
+            first.append(_gate(block, step))
         elif block.wires and _terms(own) < len(block.support):
             rest |= {k: _in_block(gates[k]) for k in block.indices if block.is_definite}
             continue
@@ -199,13 +212,12 @@ def _factored(
 ) -> tuple[dict[int, Array], tuple[int, ...], Array, np.ndarray]:
     """The states of the wires that are not entangled, the other wires, and the state of those.
 
-    Wires between entangled ones stay in the block while they are in a basis state.
+    A wire leaves only if its state is the same throughout the batch, and whatever is trained. Wires
+    between entangled ones stay in the block while they are in a basis state.
     """
-    spinors = {}
+    spinors, both = {}, np.concatenate([plain(state), generic])
     for k in range(len(wires)):
-        halves = np.moveaxis(generic.reshape(-1, 2**k, 2, 2 ** (len(wires) - k - 1)), 2, 0).reshape(
-            2, -1
-        )
+        halves = np.moveaxis(both.reshape(len(both), 2**k, 2, -1), 2, 0).reshape(2, -1)
         vectors, values, _ = np.linalg.svd(np.c_[halves, [0, 0]], full_matrices=False)
         if values[1] < 10 * NEGLIGIBLE:
             spinors[k] = vectors[:, 0]

@@ -9,13 +9,13 @@ from pennylane.ops import MidMeasure
 
 from pennylane_flo._frames._elements import EVOLUTION, ROTATION, STATE, SUM, WHOLE, Element, times
 from pennylane_flo._kernels import X, Y, Z
-from pennylane_flo._lowering import Watch, Word, is_block
+from pennylane_flo._lowering import MAX_MATRIX_WIRES, Watch, Word, is_block
 
 _LETTERS = {Z: (0, X, Y, Z), X: (0, Z, X, Y), Y: (0, Y, Z, X)}
 """For each axis, the cyclic exchange of the letters that makes it Z."""
 
-_HINT, _WHOLE = 1e-3, 1e6
-"""The weights of a guess and of a whole template, where one gate counts 1."""
+_HINT, _MEASURE, _EVOLUTION, _WHOLE = 1e-3, 1e3, 10**4, 1e9
+"""The weights of a guess and of what has no expansion, where one gate counts 1."""
 
 
 class Arrangement(NamedTuple):
@@ -104,6 +104,8 @@ def _census(elements: Sequence[Element]) -> tuple[Counter, Counter, list[Sequenc
     loose: list[Word] = []
     paths: list[Sequence[int]] = []
     waiting: dict[int, list[Word]] = {}
+    firm: Counter = Counter()
+
     for element in elements:
         kind, words, _, _, positions, _, turns = element
         if turns:
@@ -114,6 +116,8 @@ def _census(elements: Sequence[Element]) -> tuple[Counter, Counter, list[Sequenc
             waiting.get(positions[0], [] if turns else loose).extend(words)
             continue
         needed += words
+        if kind is EVOLUTION and len(positions) > MAX_MATRIX_WIRES:
+            firm.update(dict.fromkeys(words, _EVOLUTION))
         for position in positions:
             needed += waiting.get(position, ())
             waiting[position] = []
@@ -122,7 +126,7 @@ def _census(elements: Sequence[Element]) -> tuple[Counter, Counter, list[Sequenc
         elif kind is EVOLUTION:
             paths += [[position for position, _ in word] for word in words if len(word) > 2]
     return (
-        Counter(needed),
+        Counter(needed) + firm,
         Counter(loose + [word for own in waiting.values() for word in own]),
         paths,
     )
@@ -147,8 +151,9 @@ def _axes(
                 votes[position][letter] += 10 * _HINT * (-count if position in own else count)
     for ((position, letter),) in loose:
         votes[position][letter] += _HINT
-    for word in (word for element in wholes for word in element.words[1::2] if len(word) == 1):
-        votes[word[0][0]][word[0][1]] += _WHOLE
+    for element in wholes:
+        for ((position, letter),) in (word for word in element.words[1::2] if len(word) == 1):
+            votes[position][letter] += _MEASURE if isinstance(element.data, MidMeasure) else _WHOLE
     return [max((Z, X, Y), key=own.__getitem__) for own in votes]
 
 

@@ -25,6 +25,7 @@ from pennylane_flo._frames._elements import (
     commute,
     inverse,
     rotation,
+    support,
     turns_of,
 )
 from pennylane_flo._frames._small_gates import by_amplitudes, by_dense_matrix, by_majorana_matrices
@@ -104,7 +105,12 @@ class Reader:
     def in_parts(self, element: Element, reason: str) -> list[Element]:
         """Another reading of a whole operation or an evolution, which is unfit for ``reason``."""
         op, source = element.data if element.kind is WHOLE else element.data[2], element.source
+        wide = len(element.positions) > MAX_MATRIX_WIRES
+        if element.kind is EVOLUTION and wide and len(parts := _separate(element)) > 1:
+            return parts
         with naming(source):
+            if op is None:
+                raise NotGaussian(reason)
             if element.kind is EVOLUTION and len(op.wires) <= MAX_MATRIX_WIRES:
                 return by_dense_matrix(op, self._chain.positions(op.wires), source, self._rng)
             op, exponent = base_and_exponent(op)
@@ -219,6 +225,10 @@ class Reader:
             return self._each(parts, source, depth)
         if small:
             return by_dense_matrix(op, positions, source, self._rng)
+        if isinstance(op, qp.ops.Sum):
+            raise NotGaussian(
+                "it is an observable, but was recorded as a gate (build it outside the QNode)"
+            )
         if isinstance(op, _STATES):
             raise NotGaussian(
                 f"it entangles more than {MAX_MATRIX_WIRES} wires (prepare smaller blocks)"
@@ -260,6 +270,26 @@ def _gaussian_steps(op: Operator) -> list | None:
         return merged(p for gate in expand(op, Chain(op.wires)) for p in unitary_pieces(gate))
     except NotGaussian:
         return None
+
+
+def _separate(element: Element) -> list[Element]:
+    """An evolution as one for each set of wires that its words join. They keep no operation."""
+    sets: dict[int, set[int]] = {position: {position} for position in element.positions}
+    for own in element.words:
+        larger = sets[own[0][0]]
+        for position, _ in own[1:]:
+            if (smaller := sets[position]) is not larger:
+                larger |= smaller
+                sets |= dict.fromkeys(smaller, larger)
+    groups: dict[int, list[int]] = {}
+    for k, own in enumerate(element.words):
+        groups.setdefault(id(sets[own[0][0]]), []).append(k)
+    parts = []
+    for kept in groups.values():
+        words, weights = (tuple(row[k] for k in kept) for row in (element.words, element.weights))
+        data = element.data[0], element.data[1][:, kept], None
+        parts.append(Element(EVOLUTION, words, weights, data, support(words), element.source))
+    return parts
 
 
 def _all_commute(words: Sequence[Word]) -> bool:

@@ -136,6 +136,7 @@ def require_gaussian(lowered: Lowered) -> None:
     if lowered.noise is not None:
         raise Inexact(
             f"after {describe(lowered.noise)} the state is not Gaussian, and only observables that "
-            "are quadratic in the fermions are exact. Set shots with qp.set_shots, take the value "
-            "on each trajectory with flo.trajectories, or use default.mixed."
+            "are quadratic in the fermions are exact. Set shots with qp.set_shots (except for "
+            "entropies and density matrices), take the value on each trajectory with "
+            "flo.trajectories, or use default.mixed."
         )

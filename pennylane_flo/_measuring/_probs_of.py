@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
-from pennylane.measurements import SampleMeasurement, StateMeasurement
+from pennylane.measurements import SampleMeasurement, StateMeasurement, VnEntropyMP
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
@@ -101,6 +101,10 @@ class ProbsOfMP(SampleMeasurement, StateMeasurement):
         return self.from_probabilities(probabilities[..., indices])
 
 
+class _LogProbsOfMP(ProbsOfMP, VnEntropyMP):
+    """Shift rules would be wrong for a logarithm. PennyLane's refuse whatever is an entropy."""
+
+
 def probs_of(bitstrings: Any, wires: WiresLike | None = None, *, log: bool = False) -> ProbsOfMP:
     """Measure the probabilities of chosen bit strings, on any number of wires.
 
@@ -125,7 +129,9 @@ def probs_of(bitstrings: Any, wires: WiresLike | None = None, *, log: bool = Fal
         >>> print(circuit().round(6))
         [0.75 0.25 0.  ]
     """
-    mp = ProbsOfMP(_checked_strings(bitstrings), None if wires is None else Wires(wires), bool(log))
+    mp = (_LogProbsOfMP if log else ProbsOfMP)(
+        _checked_strings(bitstrings), None if wires is None else Wires(wires), bool(log)
+    )
     if wires is not None:
         mp.rows(len(mp.wires))
     return mp

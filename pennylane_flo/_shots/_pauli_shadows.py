@@ -36,7 +36,7 @@ def shadow_experiment(positions: Sequence[int], seed: int | None, lowered: Lower
         raise Inexact("it has no wires. Name the wires to measure.")
     if not is_gaussian_on(positions, lowered):
         raise Inexact(
-            "these wires are not in a Gaussian state. Use flo.shadows, or qp.sample in each basis."
+            "these wires are not in a Gaussian state. Take qp.sample in each basis instead."
         )
     letters = np.broadcast_to(np.arange(1, 4), (len(positions), 3))
     directions, shifts = read_out(positions, letters, lowered)

@@ -134,7 +134,7 @@ def _obstacles(method: Any, tape: QuantumScript) -> Iterator[str]:
                 f"which is not linear in the state. {_DEFAULT}."
             )
     for mp in tape.measurements:
-        if linear and first and isinstance(mp, _NOT_LINEAR):
+        if linear and first and isinstance(mp, _NOT_LINEAR) and not isinstance(mp, ProbsOfMP):
             yield (
                 "Shift rules are not supported for entropy or purity, which are not linear in the "
                 "state. Use the default diff_method, or 'finite-diff'."

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, settings, strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
@@ -101,8 +101,8 @@ def test_bell_pairs_of_neighbours_cost_nothing():
     )
 
 
-def magic_blocks(n, angle=np.pi / 2):
-    for q in range(0, n, 4):
+def magic_blocks(n, angle, start=0):
+    for q in range(start, start + n, 4):
         qp.BasisState([1, 1, 0, 0], range(q, q + 4))
         qp.DoubleExcitation(angle, range(q, q + 4))
 
@@ -155,3 +155,37 @@ def test_shadows_of_such_states():
 def test_refusals(state, message):
     with pytest.raises(DeviceError, match=f"StatePrep.*{message}"):
         run(lambda: (qp.StatePrep(state, range(int(np.log2(len(state))))), qp.probs(0))[1], wires=7)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_gradients_through_short_input_circuits(seed):
+    """A wire may come out of them unentangled, in a state that depends on the angles."""
+    gates = [qp.RY, qp.IsingZZ, qp.CRX, qp.CRZ, qp.IsingXY, qp.CNOT, qp.Hadamard, qp.X]
+
+    def circuit(x):
+        rng = np.random.default_rng(seed)
+        qp.RY(x[0], 1)
+        for k, cls in enumerate(rng.choice(gates, 3)):
+            cls(*[x[k]] * cls.num_params, wires=rng.permutation(3)[: cls.num_wires].tolist())
+        flo.HaarActiveFLO(wires=range(7), seed=1)
+        return qp.expval(qp.Z(1) + qp.X(0) + qp.Z(0) @ qp.Z(2))
+
+    check(circuit, np.array([0.7, 0.0, 0.4]), wires=7)
+
+
+def test_many_trained_states_and_a_ring():
+    def circuit(x, n, ring):
+        pair = qp.math.stack([qp.math.cos(x[0]), 0 * x[0], 0 * x[0], qp.math.sin(x[0])])
+        for q in range(0, n, 4):
+            qp.StatePrep(pair, [q, q + 1]) if not ring else magic_blocks(4, x[0], q)
+        for q in 2 * [*range(0, n, 2), *range(1, n - 1 + ring, 2)]:
+            qp.IsingXY(x[1], [q, (q + 1) % n])
+        return qp.expval(qp.sum(*(qp.Z(q) @ qp.Z(q + 1) + qp.Z(q) for q in range(0, n, 4))) / n)
+
+    for ring in (False, True):
+        check(lambda x, ring=ring: circuit(x, 8, ring), np.array([0.4, 0.9]), wires=8)
+    x = qp.numpy.array([0.4, 0.9])
+    wide, narrow = (qp.grad(lambda x, n=n: limited(circuit, n, 1, x, n, True))(x) for n in (60, 16))
+    np.testing.assert_allclose(wide, narrow, atol=1e-12)
+    assert qp.grad(lambda x: limited(circuit, 60, 1, x, 60, False))(x)[0] != 0

@@ -143,3 +143,26 @@ def test_a_wide_entropy_needs_a_definite_parity():
     agree(circuit, np.pi, wires=12, atol=1e-9)
     with pytest.raises(DeviceError, match="vn_entropy.*not in a Gaussian state"):
         run(circuit, 0.5, wires=12)
+
+
+def test_one_evolution_of_two_rings():
+    def circuit():
+        with qp.QueuingManager.stop_recording():
+            first = hamiltonian([1.0, 0.7], 4)
+            both = first + qp.map_wires(first, {q: q + 4 for q in range(4)})
+        qp.evolve(both, 0.9)
+        return qp.expval(qp.Z(0) @ qp.Z(5)), qp.probs([1, 6])
+
+    agree(circuit, wires=8)
+
+
+def test_later_gates_do_not_decide_the_order_of_an_evolution():
+    def circuit():
+        with qp.QueuingManager.stop_recording():
+            model = qp.sum(*(qp.X(q) @ qp.X((q + 1) % 7) + qp.Z(q) for q in range(7)))
+        qp.evolve(model, 0.9)
+        qp.PSWAP(0.3, [0, 4])
+        qp.SISWAP([4, 5])
+        return qp.probs([2, 5, 3])
+
+    agree(circuit, wires=7)

@@ -115,3 +115,16 @@ def test_other_strings_are_another_circuit_to_the_cache():
 def test_bad_strings_are_named(strings):
     with pytest.raises(ValueError, match="bit ?string"):
         flo.probs_of(strings, wires=[0, 1])
+
+
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit"])
+def test_nor_do_they_on_other_devices(device):
+    def node(**options):
+        return qp.QNode(
+            lambda t: (qp.RX(t, 0), flo.probs_of("1", log=True))[1], qp.device(device), **options
+        )
+
+    with pytest.raises(ValueError, match="parameter-shift"):
+        qp.grad(node(diff_method="parameter-shift"))(pnp.array(0.4))
+    slope = qp.grad(node(diff_method="finite-diff"))(pnp.array(0.4))
+    assert slope == pytest.approx(1 / np.tan(0.2), abs=1e-5)
