@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
 from pennylane_flo._measuring import covariance, probs_of
-from pennylane_flo.models import ground_state
+from pennylane_flo.models import diagonalize, ground_state
 from pennylane_flo.sampler import (
     active_angles,
     exact_frame_potential,
@@ -45,6 +45,7 @@ __all__ = [
     "benchmarking",
     "compress",
     "covariance",
+    "diagonalize",
     "exact_frame_potential",
     "frame_potential",
     "ground_state",

@@ -3,33 +3,24 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from math import inf
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator, StatePrepBase
-from pennylane.ops import Adjoint, Conditional, Pow
+from pennylane.ops import Conditional
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._autodiff import as_constants
 from pennylane_flo._lowering import Chain, NotGaussian, expand, unitary_pieces
 from pennylane_flo._pennylane import in_order, parameters, unrecorded
-from pennylane_flo.templates import (
-    GaussianState,
-    GaussianUnitary,
-    HaarActiveFLO,
-    HaarPassiveFLO,
-    SlaterDeterminant,
-    state_cnots,
-)
+from pennylane_flo.templates import GaussianUnitary
+from pennylane_flo.transforms._framed_runs import Indexed, with_frames
+from pennylane_flo.transforms._gate_costs import cnots, leading_cnots
 from pennylane_flo.transforms._majorana_matrix import majorana_matrix
 from pennylane_flo.transforms._prepared_state import is_pure_preparation, prepared_state
-
-_Indexed = dict[int, Operator]
-"""Operations by their place in the original circuit."""
 
 
 @qp.transform
@@ -42,6 +33,11 @@ def compress(
     deep it was. The circuit stays the same up to a global phase, and keeps its batch. Other gates
     stay in place and end the runs on their wires; so does every gate with a trainable or traced
     parameter, so that no gradient is lost.
+
+    The matchgates may be written in any frame: along other axes, such as ``IsingZZ`` with ``RX``,
+    in any order of the wires, or compiled to Clifford gates and rotations. Such a run becomes a
+    ``GaussianUnitary`` on the wires in its own order, between two layers of ``Rot`` gates. A ring
+    of spins is not one Gaussian unitary; it merges only ``from_vacuum``, at a definite parity.
 
     Args:
         tape: A QNode, a quantum function or a tape.
@@ -75,17 +71,9 @@ def compress(
     pinned = {owners[i] for i in chosen or () if i < len(owners)}
 
     with unrecorded():
-        constants = {
-            k: op for k, op in enumerate(operations) if k not in pinned and _is_constant(op)
-        }
-        matchgates = {k for k, op in constants.items() if _is_matchgate(op, chain)}
-        new = dict(enumerate(operations))
-        if from_vacuum:
-            states = {k for k, op in constants.items() if is_pure_preparation(op, chain)}
-            new = _with_states(new, matchgates, states, chain)
-        else:
-            new = _with_unitaries(new, matchgates, chain)
-
+        old: Indexed = dict(enumerate(operations))
+        constants = {k: op for k, op in old.items() if k not in pinned and _is_constant(op)}
+        new = _shortest(old, constants, chain, from_vacuum)
         order, used = sorted(new), Wires.all_wires([op.wires for op in operations])
         merged = [new[k] for k in order]
         if set(used) != set(range(len(used))):  # Devices sort the wires 0 to n - 1.
@@ -111,21 +99,43 @@ def _along_device_wires(self: Any, qnode: qp.QNode, args: tuple, kwargs: dict) -
     return self.default_qnode_transform(qnode, args, kwargs)
 
 
+def _shortest(old: Indexed, constants: Indexed, chain: Chain, from_vacuum: bool) -> Indexed:
+    """The runs merged along the chain, or first in their frames where that takes fewer CNOTs."""
+    matchgates = {k for k, op in constants.items() if _is_matchgate(op, chain)}
+    states = {k for k, op in constants.items() if from_vacuum and is_pure_preparation(op, chain)}
+
+    def along_chain(operations: Indexed) -> Indexed:
+        kept = {k for k, op in operations.items() if op is old.get(k)}
+        if from_vacuum:
+            return _with_states(operations, matchgates & kept, states & kept, chain)
+        return _with_unitaries(operations, matchgates & kept, chain)
+
+    def extra(option: Indexed, other: Indexed) -> float:
+        return sum(leading_cnots(op) for k, op in option.items() if op is not other.get(k))
+
+    plain = along_chain(old)
+    framed = with_frames(old, constants, matchgates | states, chain, from_vacuum)
+    if all(op is framed.get(k) for k, op in old.items()):
+        return plain
+    framed = along_chain(framed)
+    return framed if extra(framed, plain) < extra(plain, framed) else plain
+
+
 @dataclass
 class _Run:
     """Matchgates, by index, that lie within the positions ``lo`` to ``hi``."""
 
     lo: int
     hi: int
-    indices: list[int]
+    indices: list[float]
 
 
-def _with_unitaries(operations: _Indexed, matchgates: set[int], chain: Chain) -> _Indexed:
+def _with_unitaries(operations: Indexed, matchgates: set[float], chain: Chain) -> Indexed:
     """The operations, with each run that is cheaper as a unitary replaced."""
     new = dict(operations)
     for run in _runs(operations, matchgates, chain):
         wires = chain.labels[run.lo : run.hi + 1]
-        if len(wires) * (len(wires) - 1) < sum(_cnots(operations[k]) for k in run.indices):
+        if len(wires) * (len(wires) - 1) < sum(cnots(operations[k]) for k in run.indices):
             indices = sorted(run.indices)
             gates = QuantumScript(as_constants([new.pop(k) for k in indices]))
             new[indices[-1]] = GaussianUnitary(majorana_matrix(gates, wires), wires)
@@ -133,18 +143,18 @@ def _with_unitaries(operations: _Indexed, matchgates: set[int], chain: Chain) ->
 
 
 def _with_states(
-    operations: _Indexed, matchgates: set[int], states: set[int], chain: Chain
-) -> _Indexed:
+    operations: Indexed, matchgates: set[float], states: set[float], chain: Chain
+) -> Indexed:
     """The same, with each leading run that is cheaper as a state replaced first."""
     leading = _leading(operations, matchgates, states, chain)
     new, others, made = dict(operations), set(matchgates), set()
     for run in _runs(leading, set(leading), chain):
         indices = sorted(run.indices)
         gates = as_constants([operations[k] for k in indices])
-        if not (cost := sum(map(_leading_cnots, gates))):
+        if not (cost := sum(map(leading_cnots, gates))):
             continue
         state = prepared_state(gates, chain.labels[run.lo : run.hi + 1])
-        if _leading_cnots(state) < cost:
+        if leading_cnots(state) < cost:
             for k in indices:
                 del new[k]
             new[indices[0]] = state
@@ -157,18 +167,18 @@ def _with_states(
     counted = matchgates | (states & set(leading))
     return min(
         (new, _with_unitaries(operations, matchgates, chain)),
-        key=lambda option: sum(_leading_cnots(op) for k, op in option.items() if k in counted),
+        key=lambda option: sum(leading_cnots(op) for k, op in option.items() if k in counted),
     )
 
 
 def _leading(
-    operations: _Indexed, matchgates: set[int], states: set[int], chain: Chain
-) -> _Indexed:
+    operations: Indexed, matchgates: set[float], states: set[float], chain: Chain
+) -> Indexed:
     """The matchgates and first states that no other operation precedes on the wires they span."""
-    leading: _Indexed = {}
+    leading: Indexed = {}
     used: set[int] = set()
     blocked: set[int] = set()
-    for k, op in operations.items():
+    for k, op in sorted(operations.items()):
         if isinstance(op, qp.Identity | qp.GlobalPhase):
             continue
         positions = _reach(op, chain)
@@ -189,7 +199,7 @@ def _reach(op: Operator, chain: Chain) -> tuple[int, ...]:
     return chain.positions(op.wires)
 
 
-def _runs(operations: _Indexed, matchgates: set[int], chain: Chain) -> Iterator[_Run]:
+def _runs(operations: Indexed, matchgates: set[float], chain: Chain) -> Iterator[_Run]:
     """Runs that can each be moved to the place of their last gate."""
     growing: list[_Run] = []
     for k, op in sorted(operations.items()):
@@ -226,26 +236,3 @@ def _is_matchgate(op: Operator, chain: Chain) -> bool:
         return bool([piece for gate in gates for piece in unitary_pieces(gate)])
     except NotGaussian:
         return False
-
-
-def _leading_cnots(op: Operator) -> float:
-    """The CNOTs of a matchgate, or of a pure state on wires in ``|0>``."""
-    return state_cnots(op) if isinstance(op, GaussianState | SlaterDeterminant) else _cnots(op)
-
-
-def _cnots(op: Any) -> float:
-    """The CNOTs that a matchgate takes on its own, after ``synthesize``."""
-    k = len(op.wires)
-    if isinstance(op, Adjoint):
-        return _cnots(op.base)
-    if isinstance(op, Pow) and isinstance(op.z, int):
-        return abs(op.z) * _cnots(op.base) if op.z else 0
-    if isinstance(op, HaarActiveFLO) and op.hyperparameters["layout"] != "paired":
-        return 2 * k * (k - 1)
-    if isinstance(op, HaarActiveFLO | HaarPassiveFLO | GaussianUnitary | qp.BasisRotation):
-        return k * (k - 1)
-    if isinstance(op, qp.CNOT | qp.CZ):
-        return 1
-    if k <= 2 and op.has_matrix and not isinstance(op, qp.ops.Prod):
-        return 2 if k == 2 else 0
-    return sum(map(_cnots, op.decomposition())) if op.has_decomposition else inf

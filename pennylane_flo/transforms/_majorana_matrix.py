@@ -14,7 +14,8 @@ from pennylane.wires import WiresLike
 from pennylane_flo._autodiff import Output, differentiable, majorana_matrices
 from pennylane_flo._boxes import Array, broadcast
 from pennylane_flo._checks import check_entries
-from pennylane_flo._lowering import Chain, lower_unitary
+from pennylane_flo._frames import compiled_unitary
+from pennylane_flo._lowering import Chain, check_finite, lower_unitary
 from pennylane_flo._pennylane import unrecorded
 from pennylane_flo.gaussian import Circuit
 
@@ -25,7 +26,8 @@ def majorana_matrix(
     """The orthogonal matrix ``O`` with ``U† c_a U = sum_b O[a, b] c_b``, like ``qp.matrix``.
 
     A later gate multiplies from the left. The result is batched if the input is, and can be
-    differentiated by the input's parameters.
+    differentiated by the input's parameters. The circuit may be compiled to Clifford gates and
+    rotations, as by :func:`synthesize`, if as a whole it is Gaussian along ``wire_order``.
 
     Args:
         op_or_tape: An operation or a tape. For a QNode or a quantum function, the result is a
@@ -35,7 +37,8 @@ def majorana_matrix(
             sorted if they are integers.
 
     Raises:
-        DeviceError: If an operation is not a Gaussian unitary.
+        DeviceError: If the circuit is not a Gaussian unitary in that order and with Z as the
+            axis of each wire. A circuit of ``IsingZZ`` and ``RX`` is not.
 
     Example:
         >>> import numpy as np
@@ -64,8 +67,15 @@ def majorana_matrix(
     check_entries(prod(shape), "This batch of Majorana matrices", DeviceError)
 
     def plan(operations: Sequence[Operator | None]) -> Circuit:
+        known = [op for op in operations if op is not None]
         with unrecorded():
-            return lower_unitary([op for op in operations if op is not None], chain)
+            try:
+                return lower_unitary(known, chain)
+            except DeviceError:
+                check_finite(known)
+                if (circuit := compiled_unitary(known, chain)) is None:
+                    raise
+                return circuit
 
     def compute(operations: Sequence[Operator]) -> list[Array]:
         matrices = majorana_matrices(plan(operations))

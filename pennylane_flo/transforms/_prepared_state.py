@@ -34,7 +34,7 @@ def _given(op: Operator, chain: Chain) -> GivenState:
 
 
 def prepared_state(operations: Sequence[Operator], wires: Sequence[Hashable]) -> Operator:
-    """The state after pure preparations and matchgates: a Slater determinant, if it is one."""
+    """The state after pure preparations and matchgates."""
     chain, batch = Chain(wires), QuantumScript(operations).batch_size
     gamma, gates = paired_covariance(np.ones((batch or 1, chain.n))), []
     for op in operations:
@@ -46,10 +46,15 @@ def prepared_state(operations: Sequence[Operator], wires: Sequence[Hashable]) ->
             gates.append(op)
     O = majorana_matrix(QuantumScript(gates), wires)
     gamma = O @ gamma @ O.mT
-    # A long run drifts from the pure states by rounding; one Newton step returns it.
-    gamma += (gamma + gamma @ gamma @ gamma) / 2
+    return state_template(gamma[0] if batch is None else gamma, wires)
 
-    member = 0 if batch is None else slice(None)
+
+def state_template(gamma: np.ndarray, wires: Sequence[Hashable]) -> Operator:
+    """The template for a pure covariance matrix, or a batch: a Slater determinant, if it is one."""
+    member = 0 if gamma.ndim == 2 else slice(None)
+    gamma = gamma.reshape(-1, *gamma.shape[-2:])
+    # A long run drifts from the pure states by rounding; one Newton step returns it.
+    gamma = gamma + (gamma + gamma @ gamma @ gamma) / 2
     orbitals = _orbitals(gamma)
     if orbitals is None:
         return GaussianState(gamma[member], wires)

@@ -1,0 +1,134 @@
+"""Finds a Hamiltonian's frame, and cuts its chain into the segments that no term joins."""
+
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from pennylane.fermi import FermiSentence
+from pennylane.pauli import PauliSentence
+
+from pennylane_flo._frames import Arrangement, arranged_words, is_bilinear, plane_of
+from pennylane_flo._kernels import Z
+from pennylane_flo._lowering import NEGLIGIBLE, Chain, words_of
+from pennylane_flo.models._normal_modes import NormalModes, normal_modes
+from pennylane_flo.models._quadratic_forms import (
+    GENERAL_SOLVER,
+    NOT_HERMITIAN,
+    NotQuadratic,
+    not_hermitian,
+    plain_coefficients,
+    real_form,
+)
+
+
+class Segment(NamedTuple):
+    """An open chain or a ring.
+
+    Attributes:
+        wires: Its wires, in the order of the fermions.
+        axes: For each, the Pauli letter that is -1 on a particle.
+        sectors: The modes for an even and for an odd number of particles. Only a ring has two sets.
+    """
+
+    wires: Sequence[Hashable]
+    axes: Sequence[int]
+    sectors: tuple[NormalModes, NormalModes]
+
+    @property
+    def is_ring(self) -> bool:
+        """Whether its modes depend on the parity."""
+        return self.sectors[0] is not self.sectors[1]
+
+    @property
+    def conserves_particles(self) -> bool:
+        """Whether it has no pairing."""
+        return all(modes.orbitals is not None for modes in self.sectors)
+
+
+class _Forms(NamedTuple):
+    """``constant + form + closing · P`` on the arranged chain, with ``P`` each ring's parity."""
+
+    constant: float
+    form: np.ndarray
+    closing: np.ndarray
+    arrangement: Arrangement
+
+
+def segments_of(
+    sentence: PauliSentence | FermiSentence, chain: Chain
+) -> tuple[float, list[Segment]]:
+    """The Hamiltonian's constant, and its segments."""
+    read = _of_fermions if isinstance(sentence, FermiSentence) else _of_paulis
+    constant, form, closing, arrangement = read(sentence, chain)
+    order = np.argsort(arrangement.places).tolist()
+    reach = np.arange(chain.n)
+    np.maximum.at(reach, *(modes // 2 for modes in np.nonzero((form != 0) | (closing != 0))))
+    for ring in arrangement.rings:
+        reach[ring.start] = max(reach[ring.start], ring[-1])
+    [ends] = (np.maximum.accumulate(reach) == np.arange(chain.n)).nonzero()
+
+    segments = []
+    for start, stop in pairwise([0, *(ends + 1)]):
+        block, own = (slice(2 * start, 2 * stop),) * 2, order[start:stop]
+        even = normal_modes(form[block] + closing[block])
+        odd = normal_modes(form[block] - closing[block]) if closing[block].any() else even
+        wires, axes = [chain.labels[p] for p in own], [arrangement.axes[p] for p in own]
+        segments.append(Segment(wires, axes, (even, odd)))
+    return constant, segments
+
+
+def _of_fermions(sentence: FermiSentence, chain: Chain) -> _Forms:
+    try:
+        constant, form = real_form(sentence, chain)
+    except NotQuadratic as error:
+        raise ValueError(
+            f"hamiltonian must be quadratic in the fermions; its term {error.term} is not. "
+            f"{GENERAL_SOLVER}"
+        ) from None
+    return _Forms(constant, form, np.zeros(form.shape), Arrangement(range(chain.n), [Z] * chain.n))
+
+
+def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
+    """A term that does not fit, and is far below the largest, is what rounding left of it."""
+    words, values = words_of(sentence, chain), plain_coefficients(sentence)
+    sizes = np.abs(values) * [bool(word) for word in words]
+    scale = sizes.max(initial=0)
+    for term, value in zip(sentence, values, strict=True):
+        if abs(value.imag) > NOT_HERMITIAN * max(scale, abs(value)):
+            raise not_hermitian(f"its term {term}" if term else "its constant")
+
+    for least in (0, NEGLIGIBLE * scale):
+        arrangement, misfits = arranged_words(
+            [words[k] for k in np.flatnonzero(sizes > least)], chain.n
+        )
+        if not misfits:
+            break
+    placed = {k: arrangement.word(words[k]) for k in np.flatnonzero(sizes)}
+    closings = {k: arrangement.closing(w) for k, w in placed.items() if not is_bilinear(w)}
+    rings = {own[0] for k, own in closings.items() if own and sizes[k] > least}
+    arrangement = arrangement._replace(rings=sorted(rings, key=min))
+
+    form, closing = np.zeros((2, 2 * chain.n, 2 * chain.n))
+    for k, word in placed.items():
+        if (own := closings.get(k)) and own[0] in rings:
+            a, b, sign = plane_of(own[2])
+            closing[a, b] = sign * own[1] * values[k].real
+        elif is_bilinear(word) and all(
+            _is_clear_of(ring, word[0][0], word[-1][0]) for ring in rings
+        ):
+            a, b, sign = plane_of(word)
+            form[a, b] = sign * values[k].real
+        elif sizes[k] > least:
+            raise ValueError(
+                "hamiltonian must be quadratic in the fermions, but no choice of the wires' order "
+                "and axes was found that makes it so, on chains or rings. In the best one, its "
+                f"term {list(sentence)[k]} is not. {GENERAL_SOLVER}"
+            )
+    constant = sum(value.real for word, value in zip(words, values, strict=True) if not word)
+    return _Forms(float(constant), form - form.T, closing - closing.T, arrangement)
+
+
+def _is_clear_of(ring: range, first: int, last: int) -> bool:
+    """Whether the places from ``first`` to ``last`` are all on the ring, or all off it."""
+    return (first in ring and last in ring) or last < ring.start or first >= ring.stop
