@@ -84,7 +84,13 @@ def check_quench(time, ours, closed_form):
     assert ours == pytest.approx(closed_form, abs=1e-6)
 
 
+def check_kicked_ising(value, exact, difference):
+    assert value == pytest.approx(exact, abs=1e-9) and 0.5 < exact < 1
+    assert difference < 1e-12
+
+
 CHECKS = {
+    "kicked_ising": check_kicked_ising,
     "quench": check_quench,
     "monitored_chain": check_monitored_chain,
     "quickstart": check_quickstart,
