@@ -8,12 +8,14 @@ from scipy.spatial.transform import Rotation
 from tqdm import tqdm
 
 args = options(__doc__)
-n, periods = (10, 8) if args.small else (500, 24)
-coupling, kicks = 0.8, np.array([0.3, 0.8, 1.3])
+n, periods = (10, 8) if args.small else (500, 20)
+coupling, kicks = 0.4, np.array([0.15, 0.4, 0.9])
 
 
 @qp.qnode(qp.device("flo.matchgate", wires=n))
 def ring(kick, steps):
+    for q in range(n):
+        qp.Hadamard(q)
     for _ in range(steps):
         for q in range(n):
             qp.RX(kick, q)
@@ -24,10 +26,10 @@ def ring(kick, steps):
 
 def closed_form(kick, steps):
     """Each momentum has a unit vector, which every period turns by the same rotation."""
-    k = np.pi * np.arange(2 * n) / n
+    k = np.pi * (2 * np.arange(n) + 1) / n
     field, bond = np.array([0, 0, 1]), np.column_stack([np.sin(k), 0 * k, np.cos(k)])
     period = Rotation.from_rotvec(2 * coupling * bond) * Rotation.from_rotvec(2 * kick * field)
-    vectors = Rotation.from_rotvec(steps * period.as_rotvec()).apply(bond)
+    vectors = Rotation.from_rotvec(steps * period.as_rotvec()).apply(field)
     return np.mean(np.sum(vectors * bond, axis=1)), np.mean(vectors @ field)
 
 

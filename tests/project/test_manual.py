@@ -85,7 +85,7 @@ def check_quench(time, ours, closed_form):
 
 
 def check_kicked_ising(value, exact, difference):
-    assert value == pytest.approx(exact, abs=1e-9) and 0.5 < exact < 1
+    assert value == pytest.approx(exact, abs=1e-9) and 0.01 < abs(exact) < 1
     assert difference < 1e-12
 
 
