@@ -14,7 +14,7 @@ from pennylane_flo._frames._attempt import Frame
 from pennylane_flo._frames._chain_gates import bloch_gate, chain_gates, exchange_matrix, misfit
 from pennylane_flo._frames._clifford_frame import cliffords, matched, pulled_back
 from pennylane_flo._frames._commuting import merged_back, towards_ends
-from pennylane_flo._frames._elements import Element, mapped
+from pennylane_flo._frames._elements import EVOLUTION, WHOLE, Element, mapped
 from pennylane_flo._frames._order_and_axes import Arrangement, arranged
 from pennylane_flo._frames._read_out import gaussian_read_out, local_read_out
 from pennylane_flo._frames._reader import Reader
@@ -66,7 +66,7 @@ def framed_unitary(
     elements, unreadable = _read(operations, wires)
     if unreadable:
         return None, unreadable
-    obstacles = []
+    obstacles: list[list[Operator]] = []
     for frame in _frames(elements, wires.n):
         chain = Chain(wires.labels[wire] for wire in np.argsort(frame.arrangement.places))
         if frame.misfits > len(elements) / 2 and obstacles:
@@ -122,7 +122,11 @@ def _on_chain(frame: Frame, chain: Chain) -> tuple[list[Gate], list[Operator]]:
     if misfits := [element.source for element in frame.elements if misfit(element, arrangement)]:
         return [], misfits
     image = cache(lambda word: (1.0, arrangement.word(word)))
-    gates = chain_gates([mapped(element, image) for element in frame.elements], arrangement, chain)
+    elements = [mapped(element, image) for element in frame.elements]
+    try:
+        gates = chain_gates(elements, arrangement, chain)
+    except DeviceError:  # Only these kinds have rules of their own, which may refuse them.
+        return [], [element.source for element in elements if element.kind in (WHOLE, EVOLUTION)]
     return gates, [
         gate.source
         for gate in gates

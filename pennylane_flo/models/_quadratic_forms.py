@@ -1,6 +1,6 @@
 """Reads a Hamiltonian as ``constant + Σ form[a, b] (-i c_a c_b)``, summed over ``a < b``."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -13,7 +13,7 @@ from pennylane_flo._checks import checked_array, checked_width
 from pennylane_flo._lowering import NEGLIGIBLE, Chain, is_quadratic, monomials_of, words_of
 from pennylane_flo._pennylane import concrete, is_differentiated
 
-Hamiltonian = Operator | PauliSentence | PauliWord | FermiSentence | FermiWord
+Hamiltonian: TypeAlias = Operator | PauliSentence | PauliWord | FermiSentence | FermiWord
 
 NOT_HERMITIAN = 1e-12
 """An imaginary part this far below the largest term is rounding."""

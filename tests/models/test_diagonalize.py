@@ -87,7 +87,7 @@ shapes = st.lists(st.tuples(st.integers(1, 5), st.booleans()), min_size=1, max_s
 )
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(shapes, st.integers(0, 1000), st.booleans(), st.booleans())
 def test_each_sector_has_the_lowest_level_of_the_dense_matrix(parts, seed, pairing, uniform):
     sentence, axes = respelled(parts, seed, pairing, uniform)

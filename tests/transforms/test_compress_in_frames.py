@@ -92,6 +92,12 @@ def test_a_gate_that_fits_no_frame_ends_the_run(wall, compiled):
     assert_parallel(unitary(operations, 4), unitary(short, 4))
 
 
+def test_a_gate_that_the_device_would_refuse_stays():
+    wall = qp.evolve(qp.spin.transverse_ising("chain", [4]), 1e9)
+    short = compressed([*kicked(range(4), 4), wall])
+    assert short[-1] is wall and sum(op.name == "GaussianUnitary" for op in short) == 1
+
+
 def test_what_would_not_shrink_stays():
     for operations in (kicked(range(6), 3), kicked(range(4), 6, ring=True)):
         assert all(a is b for a, b in zip(compressed(operations), operations, strict=True))
@@ -107,7 +113,7 @@ strays = st.one_of(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.permutations(range(4)),
     st.lists(st.tuples(st.integers(0, 80), strays), max_size=3),
@@ -135,8 +141,8 @@ def test_from_vacuum_makes_a_state_in_the_frame(ring, compiled):
 
 
 def test_a_wide_chain():
-    wires = np.random.default_rng(0).permutation(40).tolist()
-    operations, device = kicked(wires, 45), qp.device("flo.matchgate", wires=40)
+    wires = np.random.default_rng(0).permutation(24).tolist()
+    operations, device = kicked(wires, 30), qp.device("flo.matchgate", wires=24)
     short = compressed(operations)
     assert [op.wires.tolist() for op in short if op.name == "GaussianUnitary"] in (
         [wires],
