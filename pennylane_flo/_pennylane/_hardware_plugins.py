@@ -139,12 +139,17 @@ class _Qiskit(Plugin):
             return [Barrier(self.labels)]
 
     def execute(self, tapes: Sequence[QuantumScript], device: Any) -> Sequence[Any]:
+        if self.is_remote:
+            tapes = [tape.copy(operations=[*map(self._mended, tape.operations)]) for tape in tapes]
         if self.layout:
             tapes = [self.layout.routed(tape, self.labels) for tape in tapes]
         if self.is_remote and self.labels != Wires(range(len(self.labels))):
             tapes, _ = qp.map_wires(tapes, {label: k for k, label in enumerate(self.labels)})
         with self._lent_settings(device):
             return super().execute(tapes, device)
+
+    def _mended(self, op: Operator) -> Operator:
+        return Barrier(op.wires or self.labels) if isinstance(op, qp.Barrier) else op
 
     @contextmanager
     def _lent_settings(self, device: Any) -> Iterator[None]:

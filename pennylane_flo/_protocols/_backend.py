@@ -12,7 +12,6 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pennylane_flo._checks import checked_width
-from pennylane_flo._lowering import abbreviated, is_block
 from pennylane_flo._pennylane import (
     Plugin,
     device_layers,
@@ -89,11 +88,6 @@ class Backend:
             raise ValueError(f"The wires {missing} are not among those of {device.name}.")
         if not isinstance(device, MatchgateDevice):
             return cls(device, wires, entangler, plugin_of(device, wires))
-        if device.wires and not is_block(device.wires.indices(wires)):
-            raise ValueError(
-                "On flo.matchgate, wires must be consecutive wires of the device, in either "
-                f"direction, not {abbreviated(wires)}. Reorder those, or use lightning.qubit."
-            )
         return cls(device, wires, None, Plugin())
 
     def settings(self) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def _from_provider(result: Any, wires: Wires) -> np.ndarray | None:
         counts = result.data.counts if result.success else {}
         return _from_counts(counts, len(wires), True)[:, ::-1]
     if hasattr(result, "measured_qubits"):  # Braket
-        return _from_qubits(np.asarray(result.measurements), list(result.measured_qubits))
+        return _from_qubits(np.asarray(result.measurements), list(result.measured_qubits), wires)
     if hasattr(result, "repetitions") and hasattr(result, "measurements"):  # Cirq
         return _from_columns(result.measurements, wires)
     if hasattr(result, "columns"):  # A pandas table, such as Cirq's result.data
@@ -111,7 +111,9 @@ def _from_registers(registers: Any, wires: Wires) -> np.ndarray:
     return np.hstack([np.asarray(_from_provider(bits, wires)) for bits in registers.values()])
 
 
-def _from_qubits(bits: np.ndarray, qubits: list[int]) -> np.ndarray:
+def _from_qubits(bits: np.ndarray, qubits: list[int], wires: Wires) -> np.ndarray:
+    if qubits == wires.tolist():
+        return bits
     if qubits != sorted(qubits) and sorted(qubits) != list(range(len(qubits))):
         raise ValueError(
             f"it does not tell which wires its measured qubits {qubits} stand for. Pass its "
@@ -125,12 +127,23 @@ def _from_columns(columns: Mapping[Any, Any], wires: Wires) -> np.ndarray:
     keys, n = list(columns), len(wires)
     numbers = [[int(number) for number in re.findall(r"\d+", str(key))] for key in keys]
     alike = len({re.sub(r"\d+", "", str(key)) for key in keys}) == 1
-    if len(keys) == 1 and (np.ndim(columns[keys[0]]) == 2 or n == 1) or keys == wires.tolist():
+    by_number = by_label = None
+    if alike and sorted(numbers) == [[k] for k in range(n)]:
+        by_number = [keys[numbers.index([k])] for k in range(n)]
+    if sorted(texts := [*map(str, keys)]) == sorted(labels := [*map(str, wires)]):
+        by_label = [keys[texts.index(label)] for label in labels] if len({*texts}) == n else None
+
+    if len(keys) == 1 and (np.ndim(columns[keys[0]]) == 2 or n == 1) or keys == by_label:
         order = keys
-    elif alike and sorted(numbers) == [[k] for k in range(n)]:
-        order = [keys[numbers.index([k])] for k in range(n)]
-    elif set(keys) == set(wires):
-        order = wires.tolist()
+    elif keys == list(range(n)):  # The columns of a table that was given no names.
+        order = keys
+    elif by_label and by_number and by_label != by_number and texts[0].isdigit():
+        raise ValueError(
+            f"its keys {keys} may be the labels of the wires {wires.tolist()} or their positions. "
+            "Measure the wires in order under one key, or pass an array [shot, wire]."
+        )
+    elif chosen := by_label or by_number:
+        order = chosen
     else:
         raise ValueError(
             f"its keys {keys} do not tell the order of the wires. Measure the wires in order under "

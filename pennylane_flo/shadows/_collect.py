@@ -126,9 +126,11 @@ def _known_covariance(
     order = backend.device.wires or backend.wires
     if not order.contains_wires(used):
         order = Wires(Chain.of(None, used + order).labels)
-    positions = Chain(order).positions(backend.wires)
-    if not is_block(positions) or (covariance := gaussian_covariance(preparation, order)) is None:
+    if not is_block(Chain(order).positions(backend.wires)):
+        order = backend.wires + used  # The state is the same in whatever order its wires stand.
+    if (covariance := gaussian_covariance(preparation, order)) is None:
         return None
+    positions = Chain(order).positions(backend.wires)
     modes = slice(2 * min(positions), 2 * max(positions) + 2)
     block = covariance[modes, modes]
     return np.ascontiguousarray(block if positions[0] <= positions[-1] else mirrored(block))

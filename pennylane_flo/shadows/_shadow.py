@@ -257,7 +257,7 @@ class Shadow:
                     'A "passive" shadow joins only other "passive" shadows, because it estimates '
                     "other quantities than the rest. Estimate from each shadow by itself."
                 )
-        parts = [part for shadow in (self, *others) for part in shadow._parts]
+        parts = [shadow._parts for shadow in (self, *others)]
         same = all(other._qubits == self._qubits for other in others)
         return Shadow(self._wires, joined(parts), self._qubits if same else None)
 

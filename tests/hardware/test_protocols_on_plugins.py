@@ -121,6 +121,17 @@ def test_gates_that_add_up_to_nothing_are_run(name):
     assert [circuit.count_ops()["cx"] for circuit in backend.log.circuits] == [4, 4, 12, 12] * 2
 
 
+@pytest.mark.parametrize("name", ["qiskit.aer", "qiskit.remote"])
+def test_a_barrier_in_the_preparation(name):
+    def prepare():
+        qp.X("b")
+        qp.Barrier(["b", 7])
+        qp.Barrier()
+
+    device = qp.device(name, wires=["b", 0, 7], backend=line(3, noise_info=False))
+    assert_measures_exactly(collect(prepare, device, 6, seed=1), [-1, 1, 1])
+
+
 def distant_gates():
     qp.X(0)
     qp.IsingXX(1.0, [0, 2])

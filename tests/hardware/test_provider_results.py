@@ -96,6 +96,25 @@ def test_a_table_whose_columns_are_the_wires():
     assert Plan(["b", "a"], 1).shadow([shuffled]).bits.tolist() == [[1, 0]]
 
 
+@pytest.mark.parametrize("wires", [["q2", "q0", "q1"], [5, 10, 3], [1, 2, 3]])
+def test_cirq_keys_that_are_the_wires_labels(wires):
+    qubits = dict(zip(map(str, wires), cirq.LineQubit.range(3), strict=True))
+    reads = [cirq.measure(qubits[key], key=key) for key in sorted(qubits)]
+    result = cirq.Simulator().run(cirq.Circuit(cirq.X(cirq.LineQubit(0)), reads))
+    for form in (result, result.data):
+        assert Plan(wires, 1).shadow([form]).bits.tolist() == [[1, 0, 0]]
+
+
+def test_numbers_that_may_be_labels_or_positions():
+    plan = Plan([2, 0, 1], 1)
+    result = LocalSimulator().run(Circuit().x(2).i([0, 1]).measure([2, 0, 1]), shots=1).result()
+    named = pd.DataFrame([[1, 0, 0]], columns=["2", "0", "1"])
+    for form in (result, named, pd.DataFrame([[1, 0, 0]])):
+        assert plan.shadow([form]).bits.tolist() == [[1, 0, 0]]
+    with pytest.raises(ValueError, match="labels of the wires .* or their positions"):
+        plan.shadow([named.sort_index(axis=1)])
+
+
 def test_the_shots_of_one_wire():
     for result in ([1, 0, 1], [[1], [0], [1]], (np.array([[1], [0], [1]]),), ["1", "0", "1"]):
         assert Plan([0], 1).shadow([result]).bits.tolist() == [[1], [0], [1]]

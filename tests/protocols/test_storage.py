@@ -337,6 +337,18 @@ def test_a_checkpoint_with_a_gap_joins_the_whole(n):
         assert (len(joined), joined.snapshots) == (200, 360)
 
 
+@pytest.mark.parametrize("ensemble", ["matching", "clifford", "passive"])
+@pytest.mark.parametrize(("n", "fewest"), [(2, 1), (3, 1), (4, 1), (4, 0), (5, 0), (6, 0)])
+def test_two_runs_of_a_plan_are_pooled_whatever_shots_their_jobs_gave(n, fewest, ensemble):
+    rng = np.random.default_rng(n)
+    shots = rng.integers(fewest, 3, size=(2, 300))
+    plan, other = (flo.shadows.Plan(range(n), 300, ensemble=ensemble, seed=s) for s in (1, 2))
+    first, second = ([rng.integers(2, size=(k, n)) for k in own] for own in shots)
+    joined = plan.shadow(first).join(plan.shadow(second))
+    assert (len(joined), joined.snapshots) == (shots.any(axis=0).sum(), shots.sum())
+    assert len(plan.shadow(first).join(other.shadow(second))) == np.count_nonzero(shots)
+
+
 def test_a_slice_with_a_step_is_pooled():
     whole = random_shadow(range(12), 100)
     assert len(whole[::3].join(whole)) == 100

@@ -201,8 +201,40 @@ def test_devices_that_are_wider_or_have_no_wires(name, labels, device_wires, wir
 def test_wires_in_another_order_than_the_devices():
     shadow = collect(entangle, qp.device("lightning.qubit", wires=3), 600, wires=[2, 0, 1], seed=1)
     assert_is_shadow_of(shadow, reduced_state(entangle, [2, 0, 1], 3))
-    with pytest.raises(ValueError, match="wires must be consecutive"):
-        collect(entangle, qp.device("flo.matchgate", wires=3), 10, wires=[2, 0, 1])
+
+
+def along_another_line():
+    qp.X(0)
+    qp.IsingXY(1.5, [0, 2])
+    qp.IsingXX(1.2, [2, 1])
+
+
+def interacting():
+    along_another_line()
+    qp.ControlledPhaseShift(2.0, [0, 1])
+
+
+def ising_chain():
+    qp.RX(1.0, 1)
+    qp.IsingZZ(0.9, [0, 1])
+    qp.RX(0.7, 0)
+
+
+@pytest.mark.parametrize(
+    ("prepare", "wires"),
+    [
+        (along_another_line, [0, 2, 1]),
+        (along_another_line, [0, 2]),
+        (along_another_line, [0, 1, 2]),
+        (entangle, [2, 0, 1]),
+        (interacting, [0, 2, 1]),
+        (ising_chain, [0, 1, 2]),
+    ],
+)
+def test_flo_matchgate_takes_any_order_of_wires_and_other_frames(prepare, wires):
+    device = qp.device("flo.matchgate", wires=3)
+    shadow = collect(prepare, device, 2000, wires=wires, shots_per_circuit=20, seed=1)
+    assert_is_shadow_of(shadow, reduced_state(prepare, wires, 3))
 
 
 def test_a_gaussian_state_is_prepared_once(monkeypatch):
