@@ -26,7 +26,7 @@ from pennylane_flo._protocols._degrees import (
     roots_of_unity,
 )
 from pennylane_flo._protocols._provider_results import as_parts, listed_results, read_bits
-from pennylane_flo._protocols._recording import fingerprint, record
+from pennylane_flo._protocols._recording import record
 from pennylane_flo._protocols._runner import PATIENCE, Run
 from pennylane_flo._protocols._seeds import ANALYSIS, CIRCUITS, entropy_of, stream
 
@@ -49,7 +49,6 @@ __all__ = [
     "coefficients",
     "degree_parts",
     "entropy_of",
-    "fingerprint",
     "for_hardware",
     "ideal_parts",
     "listed_results",

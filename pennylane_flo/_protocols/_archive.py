@@ -9,6 +9,7 @@ from collections.abc import Hashable, Sequence
 from glob import escape
 from itertools import groupby
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -145,7 +146,8 @@ def parse_archive(file: IO[bytes], name: FilePath, kind: str) -> Archive:
         raise ValueError(f"{name} {refusal}") from None
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise ValueError(f"{name} is truncated or damaged: {error}") from error
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, SyntaxError, TokenError) as error:
+        # The last two come from NumPy, which parses an array's header as Python.
         raise ValueError(f"{name} is damaged: {error}") from error
 
 

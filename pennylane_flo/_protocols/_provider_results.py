@@ -133,9 +133,9 @@ def _from_columns(columns: Mapping[Any, Any], wires: Wires) -> np.ndarray:
     if sorted(texts := [*map(str, keys)]) == sorted(labels := [*map(str, wires)]):
         by_label = [keys[texts.index(label)] for label in labels] if len({*texts}) == n else None
 
-    if len(keys) == 1 and (np.ndim(columns[keys[0]]) == 2 or n == 1) or keys == by_label:
-        order = keys
-    elif keys == list(range(n)):  # The columns of a table that was given no names.
+    holds_all = len(keys) == 1 and (np.ndim(columns[keys[0]]) == 2 or n == 1)
+    unnamed = keys == list(range(n))  # What pandas calls the columns of an array.
+    if holds_all or unnamed or keys == by_label:
         order = keys
     elif by_label and by_number and by_label != by_number and texts[0].isdigit():
         raise ValueError(

@@ -2,7 +2,7 @@
 
 import pickle
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import (
     Executor,
     Future,
@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pennylane.operation import Operator
 from tqdm import tqdm
 
 from pennylane_flo._pennylane import pickled, reseeded
@@ -27,6 +28,7 @@ from pennylane_flo._protocols._checkpoint import (
     locked,
     read_with_journal,
 )
+from pennylane_flo._protocols._recording import fingerprint
 from pennylane_flo._protocols._seeds import SHOTS, entropy_of, stream
 
 PATIENCE = 2.0
@@ -44,6 +46,8 @@ class Run:
     """One protocol's circuits, and those of them that have finished.
 
     ``settings`` is JSON that tells this run from every other, but for its wires, seed and size.
+    ``gates`` are the user's own, by argument. They join the settings as digests, which take time
+    and so are only made for a file.
     """
 
     kind: str
@@ -53,6 +57,7 @@ class Run:
     shots: int
     batch_size: int
     settings: dict[str, Any]
+    gates: Mapping[str, Sequence[Operator]]
     seed: Any
     checkpoint: FilePath | None
 
@@ -66,6 +71,11 @@ class Run:
             backend.plugin.qubits,
         )
         self._file: Checkpoint | None = None
+        if self.checkpoint is not None:
+            self._digest_gates()
+
+    def _digest_gates(self) -> None:
+        self._fresh.settings |= {name: fingerprint(gates) for name, gates in self.gates.items()}
 
     def finish(
         self,
@@ -131,7 +141,7 @@ class Run:
             if self._file is not None:
                 self._file.close()
         except BaseException as error:
-            self._hand_over(error, salvage)
+            self.hand_over(error, salvage)
             raise
 
     def _share(self, executor: Executor, batches: Sequence[range]) -> None:
@@ -163,15 +173,18 @@ class Run:
             self._file.add(pieces)
         self._bar.update(sum(part.size for part in pieces.values()))
 
-    def _hand_over(self, error: Any, salvage: Callable[[Outcomes], dict[str, Any]]) -> None:
+    def hand_over(self, error: Any, salvage: Callable[[Outcomes], dict[str, Any]]) -> None:
         """Put the finished circuits into the checkpoint if that can be done, and on ``error``."""
         if not (outcomes := self._outcomes).pieces:
             return
         error.save_checkpoint = outcomes.save
-        where = "They are in no file."
-        if self._file is not None:
+        if self.checkpoint is None:
+            self._digest_gates()
+            where = "They are in no file."
+        else:
             try:
-                self._file.close()
+                if self._file is not None:
+                    self._file.close()
                 where = f"They are in {self.checkpoint}, and the same call resumes from there."
             except OSError as failure:
                 where = f"Not all of them could be written to {self.checkpoint}: {failure}."

@@ -24,7 +24,6 @@ from pennylane_flo._protocols import (
     Run,
     as_parts,
     check_width,
-    fingerprint,
     for_hardware,
     read_with_journal,
     record,
@@ -114,16 +113,21 @@ def run(
     steps = min(batch_size, circuits) * lengths[-1]
     check_entries(steps * 4 * n**2, f"A batch of {steps:,} steps on {n} wires")
 
-    settings = {"lengths": lengths, "shots": shots}
-    if checkpoint is not None:
-        settings["noise"] = fingerprint(channel)
+    settings, gates = {"lengths": lengths, "shots": shots}, {"noise": channel}
     task = partial(_run_sequences, lengths, channel, shots)
-    job = Run("benchmark", backend, task, circuits, shots, batch_size, settings, seed, checkpoint)
+    job = Run(
+        "benchmark", backend, task, circuits, shots, batch_size, settings, gates, seed, checkpoint
+    )
 
     def salvage(kept: Outcomes) -> dict[str, Result]:
         return {"result": _result(kept, progress)} if _fewest_sequences(kept) > 1 else {}
 
-    return _result(job.finish(executor, progress, salvage), progress)
+    outcomes = job.finish(executor, progress, salvage)
+    try:
+        return _result(outcomes, progress)
+    except BaseException as error:  # Too few sequences gave shots, or the user interrupts.
+        job.hand_over(error, lambda kept: {})
+        raise
 
 
 def load(path: FilePath, *, progress: bool = True) -> Result:

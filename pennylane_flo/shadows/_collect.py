@@ -23,7 +23,6 @@ from pennylane_flo._protocols import (
     Part,
     Run,
     as_parts,
-    fingerprint,
     record,
 )
 from pennylane_flo.device import MatchgateDevice
@@ -105,11 +104,12 @@ def collect(
     batch_size = usual_size if batch_size is None else checked_integer(batch_size, "batch_size")
 
     settings = {"ensemble": ensemble, "shots_per_circuit": shots}
-    if checkpoint is not None:
-        settings["prepare"] = fingerprint(preparation)
+    gates = {"prepare": preparation}
     if backend.plugin.moves_qubits:
         warnings.warn(backend.plugin.moves_qubits, stacklevel=2)
-    run = Run("shadow", backend, task, circuits, shots, batch_size, settings, seed, checkpoint)
+    run = Run(
+        "shadow", backend, task, circuits, shots, batch_size, settings, gates, seed, checkpoint
+    )
     return _shadow(run.finish(executor, progress, lambda kept: {"shadow": _shadow(kept)}))
 
 

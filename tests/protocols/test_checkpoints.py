@@ -245,6 +245,28 @@ def test_what_cannot_be_written_is_handed_over_on_the_exception(path, monkeypatc
     assert dense.identical(start(elsewhere, Watched(2, limit=4 - failing_job)), whole)
 
 
+def test_a_run_without_a_checkpoint_resumes_from_the_one_that_its_exception_writes(path):
+    with pytest.raises(ConnectionError) as failure:
+        start(None, Watched(2, limit=2))
+    failure.value.save_checkpoint(path)
+    with pytest.raises(ValueError, match="other settings: prepare"):
+        collect(lambda: qp.X(1), Watched(2), 10, checkpoint=path)
+    assert dense.identical(start(path, Watched(2, limit=2)), start(None))
+
+
+def test_a_benchmark_that_cannot_be_analysed_hands_over_its_shots(path):
+    def run(device, **options):
+        return flo.benchmarking.run(device, [1, 2], 2, shots=9, noise=lambda: qp.Z(0), **options)
+
+    losing = Hooked(lambda job, results: [results[0][:0], *results[1:]] if job == 1 else None)
+    with pytest.warns(UserWarning, match="63 of the 72"), pytest.raises(ValueError) as failure:
+        run(losing)
+    failure.value.save_checkpoint(path)
+    result = run(device := Hooked(lambda job, results: None), checkpoint=path)
+    assert [*map(len, device.jobs)] == [1]
+    np.testing.assert_array_equal(result.signals, flo.benchmarking.load(path).signals)
+
+
 def test_an_interrupt_leaves_everything_in_the_one_file(path):
     def interrupt(job, results):
         if job == 4:

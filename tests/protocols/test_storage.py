@@ -17,6 +17,7 @@ import pennylane_flo as flo
 from pennylane_flo._protocols._archive import concatenate
 from pennylane_flo._protocols._recording import fingerprint, record
 from pennylane_flo.shadows import Plan, collect, load
+from tests.project.lean import PRELUDE
 from tests.shadows import dense
 from tests.shadows.devices import Watched
 
@@ -191,7 +192,7 @@ def test_a_failed_run_keeps_its_batches_and_resumes(path, seed):
 
 
 def test_a_killed_run_resumes_to_the_same_shadow(path):
-    program = (
+    program = PRELUDE + (
         "from tests.protocols.test_storage import *; start(sys.argv[1], Watched(2, 3, kill=True))"
     )
     killed = subprocess.run([sys.executable, "-c", program, path], cwd=HERE.parents[1], check=False)
@@ -308,6 +309,18 @@ def test_slices_run_through_joined_shadows(index):
     joined = random_shadow(range(9), 2).join(*(random_shadow(range(9), k, seed=k) for k in (4, 3)))
     if range(9)[index] and range(9)[index].step > 0:
         assert np.array_equal(joined[index].bits, joined.bits[index])
+
+
+def test_damage_to_the_header_of_a_long_array_is_named(tmp_path):
+    """The checksum of a long array is only compared after its header has been parsed."""
+    random_shadow(range(3), 3000).save(path := tmp_path / "shadow.npz")
+    whole = path.read_bytes()
+    start = whole.rindex(b"{'descr'")
+    for position in range(start, whole.index(b"}", start) + 1):
+        for byte in {*b"(,\n"} - {whole[position]}:
+            path.write_bytes(whole[:position] + bytes([byte]) + whole[position + 1 :])
+            with pytest.raises(ValueError, match="damaged"):
+                flo.shadows.load(path)
 
 
 def test_shadows_with_one_seed_pool_their_shots():
