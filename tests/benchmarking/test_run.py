@@ -12,6 +12,7 @@ import pytest
 
 import pennylane_flo as flo
 from pennylane_flo.benchmarking import run
+from tests.project.lean import hide_extras
 from tests.shadows import dense
 from tests.shadows.devices import Watched
 
@@ -158,7 +159,7 @@ def small(device, **changes):
 
 def test_workers_do_not_change_the_result():
     device = qp.device("flo.matchgate", wires=2)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), hide_extras) as pool:
         shared = small(device, noise=pauli_noise, executor=pool)
     np.testing.assert_array_equal(shared.signals, small(device, noise=pauli_noise).signals)
 

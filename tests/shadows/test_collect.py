@@ -19,6 +19,7 @@ import pennylane_flo as flo
 from pennylane_flo._protocols import _runner
 from pennylane_flo.shadows import collect
 from pennylane_flo.shadows._ensembles import draw
+from tests.project.lean import hide_extras
 from tests.shadows import dense
 from tests.shadows.devices import Watched
 
@@ -315,7 +316,7 @@ def executor(request):
         with ThreadPoolExecutor(3) as pool:
             yield pool
     elif request.param == "processes":
-        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), hide_extras) as pool:
             yield pool
     else:
         options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
