@@ -258,6 +258,13 @@ class Shadow:
                     "other quantities than the rest. Estimate from each shadow by itself."
                 )
         parts = [shadow._parts for shadow in (self, *others)]
+        if len(known := {str(s._qubits) for s in (self, *others) if s._qubits}) > 1:
+            warnings.warn(
+                f"These shadows were taken on the physical qubits {' and '.join(sorted(known))}, "
+                "whose noise differs. To remove noise, estimate from each shadow by itself, with a "
+                "calibration from its own qubits.",
+                stacklevel=2,
+            )
         same = all(other._qubits == self._qubits for other in others)
         return Shadow(self._wires, joined(parts), self._qubits if same else None)
 

@@ -214,6 +214,15 @@ def test_a_calibration_on_other_qubits_is_refused(tmp_path):
         load(tmp_path / "shadow.npz")[:2].rdm(1, calibration=collect(lambda: None, there, 2))
 
 
+def test_a_join_across_qubits_warns_that_no_calibration_fits():
+    here, there = (remote(line(4), 2, initial_layout=qubits) for qubits in ([0, 1], [2, 3]))
+    first, second, third = (collect(lambda: None, device, 1) for device in (here, here, there))
+    with warnings.catch_warnings(action="error"):
+        both = first.join(second)
+    with pytest.warns(UserWarning, match=r"qubits \[0, 1\] and \[2, 3\]"):
+        assert both.join(third).snapshots == 3
+
+
 def test_every_finished_job_is_kept_and_a_resumed_run_stays_on_its_qubits(tmp_path):
     path, first = tmp_path / "run.npz", line(9, limit=3)
     with pytest.raises(ConnectionError) as failure:
