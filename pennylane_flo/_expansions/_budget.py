@@ -1,10 +1,10 @@
 """Counts the terms of a computation before any work, and refuses too many."""
 
 from collections import Counter
-from collections.abc import Iterable
-from math import log10
+from collections.abc import Iterable, Sequence
+from math import inf, log10, prod
 
-from pennylane_flo._expansions._expansion import Branching
+from pennylane_flo._expansions._expansion import Branching, Expansion
 from pennylane_flo._expansions._rings import Closing
 from pennylane_flo._lowering import Lowered, describe, general_simulator
 from pennylane_flo.gaussian import Inexact
@@ -12,6 +12,7 @@ from pennylane_flo.gaussian import Inexact
 _SECONDS = 120.0
 """The default limit: the work that two cores do in about a minute."""
 
+_HOPELESS = 10**15
 _NAMED = 4
 
 
@@ -20,7 +21,7 @@ def check_terms(lowered: Lowered, seen: Iterable[int], terms: int, seconds: floa
     limit, terms, seconds = lowered.max_terms, terms * lowered.repeats, seconds * lowered.repeats
     if seconds <= _SECONDS if limit is None else terms <= limit:
         return
-    count = f"{terms:,}" if terms < 10**15 else f"about 10^{log10(terms):.0f}"
+    count = f"{terms:,}" if terms < _HOPELESS else f"about 10^{log10(terms):.0f}"
     ways = []
     if seconds < 10**4 * _SECONDS:
         ways.append(f"raise the limit, as in qp.device('flo.matchgate', max_terms={terms})")
@@ -33,6 +34,14 @@ def check_terms(lowered: Lowered, seen: Iterable[int], terms: int, seconds: floa
         f"{named(lowered, seen)} a sum of {count} terms, which is not supported: it is past the "
         f"device's max_terms ({allowed}). Use fewer such gates, or {', or '.join(ways)}."
     )
+
+
+def check_hope(lowered: Lowered, seen: Sequence[int], sides: int) -> None:
+    """Refuse at once a sum over one or two ``sides`` that no limit should let through."""
+    steps = (lowered.circuit.steps[k] for k in seen)
+    terms = prod(len(step.products) for step in steps if isinstance(step, Expansion)) ** sides
+    if terms > _HOPELESS:
+        check_terms(lowered, seen, terms, inf)
 
 
 def named(lowered: Lowered, seen: Iterable[int]) -> str:
@@ -55,12 +64,16 @@ def require_unitary(lowered: Lowered, seen: Iterable[int]) -> None:
             f"{named(lowered, seen)} a sum of Gaussian circuits, which is not supported together "
             "with qp.measure. Measure at the end instead, or on few wires use default.qubit."
         )
+    if (damping := lowered.damping) is not None and any(s.random for s in lowered.circuit.steps):
+        raise Inexact(
+            f"{named(lowered, seen)} a sum of Gaussian circuits, which is not supported together "
+            f"with {describe(damping)}. Use Pauli noise, or on few wires default.mixed."
+        )
     if any(step.random for step in lowered.circuit.steps):
         noise = "noise" if lowered.noise is None else describe(lowered.noise)
         raise Inexact(
             f"{named(lowered, seen)} a sum of Gaussian circuits, which beside {noise} is supported "
-            "only for Pauli noise with shots. Set them with qp.set_shots, or on few wires use "
-            "default.mixed."
+            "only with shots. Set them with qp.set_shots, or on few wires use default.mixed."
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pennylane_flo._autodiff import answers
 from pennylane_flo._boxes import Array, placed
-from pennylane_flo._expansions._budget import require_unitary
+from pennylane_flo._expansions._budget import check_hope, require_unitary
 from pennylane_flo._expansions._cumulants import block_moments
 from pennylane_flo._expansions._expansion import Branching, Expansion
 from pennylane_flo._expansions._expectations import check_jobs, monomial_jobs, values_of
@@ -80,6 +80,8 @@ def _moments(lowered: Lowered, monomials: Monomials) -> Array:
         require_gaussian(lowered)
     if groups := {seen: keep for seen, keep in groups.items() if keep.any()}:
         require_unitary(lowered, everything := sorted(set().union(*groups)))
+        for seen in groups:
+            check_hope(lowered, seen, 2)
         rows = []
         for k in range(circuit.batch):
             member = circuit.part(k, k + 1)

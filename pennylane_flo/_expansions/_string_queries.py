@@ -10,7 +10,7 @@ import numpy as np
 
 from pennylane_flo._boxes import Array, plain
 from pennylane_flo._expansions._amplitudes import Amplitudes
-from pennylane_flo._expansions._budget import check_terms, require_unitary
+from pennylane_flo._expansions._budget import check_hope, check_terms, require_unitary
 from pennylane_flo._expansions._dispatch import Branched
 from pennylane_flo._expansions._expectations import (
     Job,
@@ -46,7 +46,8 @@ class StringProbabilities(Branched):
     log: bool
 
     def answer(self, lowered: Lowered) -> Array:
-        require_unitary(lowered, seen_by(lowered.circuit, self.mask))
+        require_unitary(lowered, seen := seen_by(lowered.circuit, self.mask))
+        check_hope(lowered, seen, 1)
         whole = lowered.pure and len(self.modes) == 2 * lowered.chain.n
         batch, rows = max(lowered.circuit.batch, 1 if self.axes is None else len(self.axes)), []
         for k in range(batch):
@@ -112,8 +113,8 @@ class StringSampler(Branched):
         return max(terms, tries), seconds + tries * 1e-7 * circuit.n
 
     def answer(self, lowered: Lowered) -> Callable[[int, np.random.Generator], np.ndarray]:
-        require_unitary(lowered, seen_by(lowered.circuit, self.mask))
-        seen = seen_by(lowered.circuit, self.mask)
+        require_unitary(lowered, seen := seen_by(lowered.circuit, self.mask))
+        check_hope(lowered, seen, 1)
         check_terms(replace(lowered, repeats=1), seen, *self.cost(lowered.circuit))
         state = Amplitudes(lowered.circuit, seen, self.axes)
         state.prepare()

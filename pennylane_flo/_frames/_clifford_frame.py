@@ -25,6 +25,11 @@ class CliffordFrame:
         self._outputs: Any = None
         self._parsed: dict[str, tuple[float, Word]] = {}
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no gate has been absorbed."""
+        return self._tableau is None
+
     def moved(self, element: Element) -> Element:
         """The element as it acts before ``C``. Its wires' order, a hint at the chain, stays."""
         if self._tableau is None:

@@ -103,27 +103,33 @@ class _Search:
         first = _Choice((lambda _: everything) if compiled else _none, n, thorough=False)
         yield [frame for frame in self._frames([first]) if not frame.misfits]
 
-        choices: dict[frozenset[int], _Choice] = {frozenset(): _Choice(_none, 0)}
-        for absorbed, widest in (
-            (cliffords, n),
-            (_brackets, 1),
-            (_last, 0),
-            (_brackets_and_last, 1),
-        ):
-            choices.setdefault(frozenset(absorbed(elements)), _Choice(absorbed, widest))
-        variants = list(choices.values())
-        if compiled:
-            variants.insert(1, _Choice(cliffords, n, local=True))
-        if not everything:  # Merged rotations can still be Clifford gates.
-            variants.append(_Choice(_none, n))
-        if self._wanted.by_bits and any(
-            len(gate.positions) > 1 for gate in _bit_gates(elements)[1]
-        ):
-            variants += [choice._replace(by_bits=True) for choice in variants[:4]]
-        frames = sorted(self._frames(variants), key=lambda frame: frame.misfits)
-        yield [f for f in frames if f.misfits <= 4 * frames[0].misfits + 8 * n]
-        if self.least > _NEEDS_WORDS:
-            yield [f for f in frames if f.misfits > 4 * frames[0].misfits + 8 * n]
+        frames = sorted(self._all_frames(everything, compiled), key=lambda frame: frame.misfits)
+        most = min(4 * frames[0].misfits + 8 * n, _most_misfits(n)) if frames else 0
+        hopeful = sum(frame.misfits <= most for frame in frames)
+        yield frames[:hopeful]
+        for frame in sorted(frames[hopeful:], key=lambda frame: not frame.cliffords.is_empty):
+            yield [frame] if self.least > _NEEDS_WORDS else []
+
+    def _all_frames(self, everything: frozenset[int], compiled: bool) -> list[Frame]:
+        """Frames that differ only in the last gates are left out if those cannot mend the rest."""
+        n, elements = self._chain.n, self._elements
+        choices = [_Choice(_none, 0), _Choice(cliffords, n)]
+        choices += [_Choice(cliffords, n, local=True)] * compiled
+        if (brackets := _brackets(elements)) not in (frozenset(), everything):
+            choices.append(_Choice(_brackets, 1))
+        frames = list(self._frames(choices))
+
+        last, bit_gates = _last(elements), _bit_gates(elements)[1] if self._wanted.by_bits else []
+        mended = 3 * (len(last) + len(bit_gates))
+        if frames and min(frame.misfits for frame in frames) - mended > _most_misfits(n):
+            return frames
+        endings = [choice._replace(by_bits=True) for choice in choices]
+        endings *= any(len(gate.positions) > 1 for gate in bit_gates)
+        if last and last != everything:
+            endings.append(_Choice(_last, 0))
+        if brackets | last not in (brackets, last, everything):
+            endings.append(_Choice(_brackets_and_last, 1))
+        return [*frames, *self._frames(endings)]
 
     def attempt(self, frame: Frame) -> bool:
         """Lower the circuit in a frame, and say whether no other can do better."""
@@ -201,6 +207,11 @@ class _Search:
 
 _NEEDS_WORDS = 1e6
 """The cost of a lowering that can only give Pauli words, where more is wanted."""
+
+
+def _most_misfits(n: int) -> int:
+    """Light cones and input blocks can hide a few misfits on each wire, but not many."""
+    return 10 * n + 100
 
 
 def _none(elements: Sequence[Element]) -> Collection[int]:
