@@ -18,11 +18,23 @@ from pennylane_flo.gaussian import Circuit, Query, Step, Unitary
 
 
 class Forms(NamedTuple):
-    """The forms ``matrix @ modes``, or the modes themselves, which act before step ``time``."""
+    """The forms ``matrix @ modes``, or the modes themselves, which act before step ``time``.
+
+    ``innermost`` says that they must touch the input state, with no other forms between.
+    """
 
     time: int
     modes: np.ndarray
     matrix: Array | None = None
+    innermost: bool = False
+
+    @property
+    def ranks(self) -> np.ndarray:
+        """For each form, a number that grows with the time at which it acts."""
+        return np.full(
+            len(self.modes if self.matrix is None else self.matrix),
+            1 + self.time - self.innermost / 2,
+        )
 
 
 class Level(NamedTuple):
@@ -39,10 +51,10 @@ class Level(NamedTuple):
     def adjoint(self) -> "Level":
         """The same operator, acting on the bra."""
         forms = [
-            Forms(time, modes[::-1])
-            if matrix is None
-            else Forms(time, modes, anp.conj(matrix[::-1]))
-            for time, modes, matrix in reversed(self.forms)
+            own._replace(modes=own.modes[::-1])
+            if own.matrix is None
+            else own._replace(matrix=anp.conj(own.matrix[::-1]))
+            for own in reversed(self.forms)
         ]
         return Level(forms, self.terms.mirrored(), anp.conj(self.weights), -1)
 
@@ -112,7 +124,7 @@ class Carried:
     def vectors(self, forms: Sequence[Forms]) -> Array:
         """The forms as rows, in terms of the input's modes."""
         parts = []
-        for time, modes, matrix in forms:
+        for time, modes, matrix, _ in forms:
             known, start = self._rows_at[time]
             rows = self._rows[start + known.searchsorted(modes)]
             parts.append(rows if matrix is None else anp.dot(matrix, rows))
@@ -137,16 +149,7 @@ def forms_of(levels: Sequence[Level]) -> list[Forms]:
 def pairwise(levels: Sequence[Level], vectors: Array, turned: Array) -> Array:
     """The matrix whose Pfaffians are the products' values; ``turned`` is ``vectors @ Γ``."""
     ranks = (
-        np.concatenate(
-            [
-                np.full(
-                    len(own.modes if own.matrix is None else own.matrix),
-                    level.side / (1 + own.time),
-                )
-                for level in levels
-                for own in level.forms
-            ]
-        )
+        np.concatenate([level.side / own.ranks for level in levels for own in level.forms])
         .argsort(kind="stable")
         .argsort()
     )

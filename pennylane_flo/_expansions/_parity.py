@@ -1,6 +1,6 @@
 """Follows each ring's parity through the gates. Where it is known, the ring is Gaussian."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,25 +11,33 @@ from pennylane_flo._expansions._cumulants import BlockState
 from pennylane_flo._expansions._expansion import Expansion
 from pennylane_flo._expansions._rings import Closing
 from pennylane_flo._kernels import Monomials, Z, wick
-from pennylane_flo._lowering import Gate, Givens, PauliGate, Piece, Word
+from pennylane_flo._lowering import Gate, Givens, PauliGate, Piece, Word, is_noise
 from pennylane_flo.gaussian import Channel, GivenState, Kraus, Measurement, Unitary
 
 _DEFINITE = 1e-12
 
 
-def with_parities(gates: Sequence[Gate], tilted: Collection[int]) -> list[Gate]:
+def with_parities(
+    gates: Sequence[Gate], preludes: Mapping[int, Sequence[Gate]], settle: bool
+) -> list[Gate]:
     """The gates, with each closing step told of the flips before it, or made Gaussian.
 
-    ``tilted`` has the wires that do not start in a basis state.
+    ``preludes`` has the gates of the wires that do not start in a basis state. Unless ``settle``,
+    the closing steps stay even where the parity is known.
     """
     gates = list(gates)
     for ring in {p.ring for gate in gates for p in gate.pieces or () if isinstance(p, Closing)}:
-        known, flip, closings = not any(position in ring for position in tilted), np.ones(1), []
+        known, flip, closings = settle and not any(p in ring for p in preludes), np.ones(1), []
+        pure = not any(is_noise(g) for own in preludes.values() for g in own) and not any(
+            isinstance(p, GivenState) for gate in gates for p in gate.pieces or ()
+        )
         for k, gate in enumerate(gates):
             for j, piece in enumerate(gate.pieces or ()):
                 if isinstance(piece, Closing) and piece.ring == ring:
                     values = piece.values * flip[:, None]
-                    closings.append((k, j, replace(piece, values=values, flip=flip), known))
+                    closings.append(
+                        (k, j, replace(piece, values=values, flip=flip, from_product=pure), known)
+                    )
                 elif (change := _change(piece, gate, ring)) is None:
                     known = False
                 elif change is not _SAME:

@@ -46,10 +46,7 @@ def _proposals(state: Amplitudes, tries: int, rng: np.random.Generator) -> np.nd
     choices = np.stack([rng.choice(len(p), tries, p=p / p.sum()) for p in chances], axis=1)
     paths, places, counts = np.unique(choices, axis=0, return_inverse=True, return_counts=True)
     times = [  # Forms act in the order of time, and within one product from the right.
-        np.concatenate(
-            [np.full(len(f.modes if f.matrix is None else f.matrix), f.time) for f in level.forms]
-        )
-        for level in state.levels
+        np.concatenate([f.ranks for f in level.forms]) for level in state.levels
     ]
     bits, alive = np.zeros((tries, n), np.uint8), np.zeros(tries, bool)
     members = np.split(places.ravel().argsort(kind="stable"), counts.cumsum()[:-1])

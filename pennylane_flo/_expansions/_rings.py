@@ -26,7 +26,7 @@ from pennylane_flo._lowering import (
     monomials_of,
     quadratic_form,
 )
-from pennylane_flo.gaussian import Circuit, Step, normal_form
+from pennylane_flo.gaussian import Circuit, GivenState, ProductState, Step, normal_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Closing(Branching):
     Attributes:
         values: The products ``t h``, without derivatives.
         flip: ±1, by whether the gates before it have changed the ring's parity.
+        from_product: Whether the ring starts in a pure product state.
     """
 
     words: Sequence[Word]
@@ -45,6 +46,7 @@ class Closing(Branching):
     ring: range
     chain: Chain
     flip: np.ndarray = field(default_factory=lambda: np.ones(1))
+    from_product: bool = False
 
     def part(self, lo: int, hi: int) -> Self:
         names = ("values", "times", "coefficients", "flip")
@@ -120,9 +122,38 @@ def stretches(circuit: Circuit, seen: Sequence[int]) -> dict[range, list[list[in
 def projector(circuit: Circuit, run: Sequence[int], sector: int) -> Level:
     """The projector on one sector of a run's ring."""
     step = _closing(circuit, run[0])
+    mixed = any(
+        isinstance(s, Expansion) and s.is_odd_on(step.ring) for s in circuit.steps[: run[0]]
+    )
+    if (
+        step.from_product
+        and not mixed
+        and step.ring.start == 0
+        and isinstance(circuit.steps[0], ProductState)
+    ):
+        forms = _parity_of_product(circuit, len(step.ring))
+        return Level([forms], Terms.of(2, [(), (0, 1)]), np.array([1, sector]) / 2)
     modes, phase = modes_of(step.ring), (1, -1j, -1, 1j)[len(step.ring) % 4]
     terms = Terms.of(len(modes), [(), range(len(modes))])
     return Level([Forms(run[0], modes)], terms, np.array([1, sector * step.flip[0] * phase]) / 2)
+
+
+def _parity_of_product(circuit: Circuit, count: int) -> Forms:
+    """Two forms that do to a pure product state what the parity of its first wires does.
+
+    On the state with the Bloch vector ``(x, y, z)``, ``Z`` acts as ``z + i x Y - i y X``. Put in
+    wire by wire from the last, that leaves a constant and single Majoranas.
+    """
+    (x, y, z), later = circuit.steps[0].values[0, :count].T, [1.0]
+    for k in reversed(range(count)):
+        later.append(later[-1] * z[k])
+    strings = anp.array(later[-2::-1])
+    first = anp.append(anp.ravel(anp.stack([-y * strings, x * strings], axis=1)), later[-1])
+    time = max(
+        k + 1 for k, s in enumerate(circuit.steps) if isinstance(s, ProductState | GivenState)
+    )
+    modes = np.append(np.arange(2 * count), 2 * circuit.n)
+    return Forms(time, modes, anp.stack([first, np.eye(len(modes))[-1]]), innermost=True)
 
 
 def difference(circuit: Circuit, run: Sequence[int], sector: int) -> Level:

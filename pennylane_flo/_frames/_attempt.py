@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
+from pennylane.ops import MidMeasure
 
 from pennylane_flo._boxes import boxed
 from pennylane_flo._expansions import Blocks, Branching, gaussian_part, with_parities, with_reach
@@ -53,9 +54,13 @@ class Frame(NamedTuple):
 
 
 def lowered_in(
-    frame: Frame, device: Chain, measured: Sequence[int], operations: Sequence[Operator]
+    frame: Frame,
+    device: Chain,
+    measured: Sequence[int],
+    exact: bool,
+    operations: Sequence[Operator],
 ) -> Lowered:
-    """Lower the circuit; ``measured`` has the wires that are needed at its end."""
+    """Lower the circuit; the ``measured`` wires are read in random runs, unless ``exact``."""
     arrangement = frame.arrangement
     on_chain = cache(lambda word: (1.0, arrangement.word(word)))
     chain = Chain(device.labels[wire] for wire in np.argsort(arrangement.places))
@@ -77,7 +82,11 @@ def lowered_in(
 
     def assemble(given: Callable[[InputBlock], bool]) -> Lowered:
         return _assembled(
-            with_inputs(gates, starts, blocks, given, chain.n) + last, chain, expanded, operations
+            with_inputs(gates, starts, blocks, given, chain.n) + last,
+            chain,
+            expanded,
+            exact,
+            operations,
         )
 
     try:
@@ -152,7 +161,7 @@ def _read_out(
 
 
 def _assembled(
-    gates: list[Gate], chain: Chain, expanded: bool, operations: Sequence[Operator]
+    gates: list[Gate], chain: Chain, expanded: bool, exact: bool, operations: Sequence[Operator]
 ) -> Lowered:
     preludes, middle, postludes = split_ends(gates)
     flips = []
@@ -169,7 +178,13 @@ def _assembled(
             )
     middle = [*flips, *middle]
     if expanded:
-        middle = with_parities(middle, preludes)
+        # The mean under noise of a word across a ring's last bond needs that ring's closing steps.
+        averaged = (
+            exact
+            and any(map(is_noise, middle))
+            and not any(isinstance(g.op, MidMeasure) for g in middle)
+        )
+        middle = with_parities(middle, preludes, not averaged)
         middle = with_reach(middle, [_axes(gate) for gate in middle], chain.n)
     return assembled(preludes, middle, postludes, chain, operations)
 

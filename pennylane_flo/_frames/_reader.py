@@ -286,7 +286,8 @@ def _separate(element: Element) -> list[Element]:
         groups.setdefault(id(sets[own[0][0]]), []).append(k)
     parts = []
     for kept in groups.values():
-        words, weights = (tuple(row[k] for k in kept) for row in (element.words, element.weights))
+        words = tuple(element.words[k] for k in kept)
+        weights = tuple(element.weights[k] for k in kept)
         data = element.data[0], element.data[1][:, kept], None
         parts.append(Element(EVOLUTION, words, weights, data, support(words), element.source))
     return parts

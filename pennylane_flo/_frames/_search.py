@@ -35,12 +35,14 @@ class Wanted(NamedTuple):
         by_words: Whether a short list of Pauli words gives them all.
         diagonal: Whether they only read Z.
         by_bits: Whether they work with whole bit strings, to which classical gates can be applied.
+        exact: Whether they are exact means, and not read off random runs.
     """
 
     positions: Sequence[int]
     by_words: bool = False
     diagonal: bool = False
     by_bits: bool = False
+    exact: bool = False
 
 
 @with_way_out
@@ -138,7 +140,9 @@ class _Search:
             *(p for gate in frame.bit_gates for p in gate.positions),
         }
         try:
-            lowered = lowered_in(frame, self._chain, sorted(measured), self._operations)
+            lowered = lowered_in(
+                frame, self._chain, sorted(measured), self._wanted.exact, self._operations
+            )
         except DeviceError as error:
             self.errors.append(error)
             return False

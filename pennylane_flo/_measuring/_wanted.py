@@ -16,7 +16,11 @@ FEW_WIRES = 8
 
 
 def wanted_by(
-    measurements: Sequence[Any], measured: Sequence[Sequence], chain: Chain, shots: bool
+    measurements: Sequence[Any],
+    measured: Sequence[Sequence],
+    chain: Chain,
+    shots: bool,
+    exact: bool = False,
 ) -> Wanted:
     """What the measurements need, each of which is on the wires in ``measured``."""
     positions: set[int] = set()
@@ -41,4 +45,4 @@ def wanted_by(
             only_z = sentence is not None and all(set(word.values()) <= {"Z"} for word in sentence)
             diagonal &= string or (only_z and not isinstance(mp, mps.ProbabilityMP))
         by_bits &= shots or (string and len(own) == chain.n)
-    return Wanted(sorted(positions), by_words, diagonal, diagonal and by_bits)
+    return Wanted(sorted(positions), by_words, diagonal, diagonal and by_bits, exact)

@@ -4,11 +4,8 @@ The functions that read its lowering can be imported from here too.
 """
 
 from pennylane_flo._measuring import covariance
-from pennylane_flo._pennylane import use_covariances_in_metric_tensor
 from pennylane_flo.device._device import MatchgateDevice
 from pennylane_flo.models import ground_state
 from pennylane_flo.transforms import compress, majorana_matrix
-
-use_covariances_in_metric_tensor(MatchgateDevice)
 
 __all__ = ["MatchgateDevice", "compress", "covariance", "ground_state", "majorana_matrix"]

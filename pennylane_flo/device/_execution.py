@@ -61,7 +61,7 @@ def _run_exactly(
     ]
 
     def ask(items: Sequence[Any]) -> tuple[Lowered, Formula]:
-        wanted = partial(wanted_by, items[count:], measured, chain, False)
+        wanted = partial(wanted_by, items[count:], measured, chain, False, exact=True)
         with unrecorded():
             lowered = replace(lower_in_frame(items[:count], chain, wanted), max_terms=max_terms)
             formulas = []

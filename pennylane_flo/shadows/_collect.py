@@ -15,16 +15,7 @@ from pennylane_flo._checks import checked_integer
 from pennylane_flo._kernels import sample_bits
 from pennylane_flo._lowering import Chain, is_block
 from pennylane_flo._measuring import gaussian_covariance
-from pennylane_flo._protocols import (
-    CHUNK,
-    Backend,
-    FilePath,
-    Outcomes,
-    Part,
-    Run,
-    as_parts,
-    record,
-)
+from pennylane_flo._protocols import CHUNK, Backend, FilePath, Outcomes, Part, Run, as_parts, record
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.gaussian import mirrored
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape, rotated

@@ -108,7 +108,7 @@ def noisy_ring(channel, measure):
 
 def test_noise_on_a_ring():
     def quadratic():
-        return qp.expval(qp.Z(0)), qp.expval(qp.X(1) @ qp.X(2))
+        return qp.expval(qp.Z(0)), qp.expval(qp.X(1) @ qp.X(2)), qp.expval(qp.X(4) @ qp.Y(0))
 
     agree(noisy_ring, qp.PhaseFlip, quadratic, wires=5, peer="default.mixed")
     frequencies = run(noisy_ring, qp.BitFlip, qp.probs, wires=5, shots=4000)
