@@ -5,7 +5,7 @@ import pennylane as qp
 
 import pennylane_flo as flo
 from tests.benchmarks import jobs
-from tests.benchmarks.harness import best_times, within
+from tests.benchmarks.harness import best_times_from_a_clean_heap, within
 
 
 def other_axes(n=200, count=10_000):
@@ -21,9 +21,8 @@ def other_axes(n=200, count=10_000):
         for own in [(qp.IsingZZ, qp.RX), (qp.IsingXX, qp.RZ)]
     ]
     work = f"{count:,} gates of `IsingZZ` and `RX`, n = {n}"
-    return within(
-        work, "the same circuit in `IsingXX` and `RZ`", *best_times(*nodes, repeats=8), 1.5
-    )
+    times = best_times_from_a_clean_heap(*nodes, repeats=8)
+    return within(work, "the same circuit in `IsingXX` and `RZ`", *times, 1.5)
 
 
 def compiled(n=64):
@@ -32,10 +31,11 @@ def compiled(n=64):
     [tape], _ = flo.synthesize(whole)
     ours, null = (qp.device(name, wires=n) for name in ("flo.matchgate", "null.qubit"))
     np.testing.assert_allclose(*qp.execute([tape, whole], ours), atol=1e-10)
+    calls = [lambda device=device: qp.execute([tape.copy()], device) for device in (ours, null)]
     return within(
         f"a Haar circuit after `synthesize`, n = {n}, {len(tape.operations):,} gates, all ⟨Z⟩",
         "the same tape on `null.qubit`",
-        *best_times(*(lambda d=d: qp.execute([tape.copy()], d) for d in (ours, null)), repeats=8),
+        *best_times_from_a_clean_heap(*calls, repeats=8),
         3,
     )
 

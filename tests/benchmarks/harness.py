@@ -1,5 +1,6 @@
 """Timing and the rows of the benchmark table. Every timed figure is a ratio within one run."""
 
+import gc
 import subprocess
 import sys
 import time
@@ -43,6 +44,23 @@ def best_times(*functions, repeats=5):
     for function in functions:
         function()
     rounds = [[best_time(f, 1, warm_up=False) for f in functions] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def best_times_from_a_clean_heap(*functions, repeats=5):
+    """`best_times` for calls that build tens of thousands of objects.
+
+    Every second or so of such calls sets off a full garbage collection, which takes longer than
+    the call. Taking turns would charge all of those to one side, so each call starts after one.
+    """
+
+    def once(function):
+        gc.collect()
+        return best_time(function, 1, warm_up=False)
+
+    for function in functions:
+        function()
+    rounds = [[once(function) for function in functions] for _ in range(repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
