@@ -7,6 +7,7 @@ from pennylane_flo._pennylane._cache_keys import exactly_hashed
 from pennylane_flo._pennylane._device_seeds import device_layers, has_fixed_seed, reseeded
 from pennylane_flo._pennylane._gate_matrices import hides_exponential, matrix_of
 from pennylane_flo._pennylane._hardware_plugins import Plugin, plugin_of
+from pennylane_flo._pennylane._metric_tensor import use_covariances_in_metric_tensor
 from pennylane_flo._pennylane._operators import (
     DECOMPOSED_BY_VALUE,
     decomposes_by_value,
@@ -74,5 +75,6 @@ __all__ = [
     "sample_dtype",
     "taken_apart",
     "unrecorded",
+    "use_covariances_in_metric_tensor",
     "with_mixin",
 ]

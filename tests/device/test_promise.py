@@ -99,7 +99,11 @@ def hold_the_promise(operations, measurement, peer):
     except DeviceError as error:
         named = [op.name for op in operations] + ["expval", "var", "probs", "purity", "vn_entropy"]
         named += ["density_matrix", "covariance"]
-        assert str(error).startswith(tuple(named)) and "not supported" in str(error)
+        message = str(error)
+        if message.startswith("On flo.matchgate, "):  # Parts that run, but not together.
+            assert any(f"{op.name} on wires" in message for op in operations)
+        else:
+            assert message.startswith(tuple(named)) and "not supported" in message
     else:
         assert_agreement(operations, measurement, peer)
 

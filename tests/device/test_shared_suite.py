@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 
 def test_pennylanes_device_suite_passes_or_is_refused(tmp_path):
-    """Its tests of gradients and wires use CNOT or Hessians, and do not excuse a refusal."""
+    """Some of its tests ask for a state vector or a Hessian, and do not excuse a refusal."""
     folder = Path(sys.executable).parent
     command = ["pl-device-test", "--device", "flo.matchgate", "--shots", "None", "--skip-ops"]
     subprocess.run(
@@ -21,4 +21,4 @@ def test_pennylanes_device_suite_passes_or_is_refused(tmp_path):
     for failure in report.iter("failure"):
         kind, _, message = failure.get("message").partition(": ")
         assert kind == "pennylane.exceptions.DeviceError"
-        assert message.startswith(("CNOT on wires", "Second derivatives"))
+        assert message.startswith(("state on wires", "Second derivatives"))
