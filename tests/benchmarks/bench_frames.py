@@ -5,7 +5,7 @@ import pennylane as qp
 
 import pennylane_flo as flo
 from tests.benchmarks import jobs
-from tests.benchmarks.harness import best_times_from_a_clean_heap, within
+from tests.benchmarks.harness import best_times, within
 
 
 def other_axes(n=200, count=10_000):
@@ -21,7 +21,7 @@ def other_axes(n=200, count=10_000):
         for own in [(qp.IsingZZ, qp.RX), (qp.IsingXX, qp.RZ)]
     ]
     work = f"{count:,} gates of `IsingZZ` and `RX`, n = {n}"
-    times = best_times_from_a_clean_heap(*nodes, repeats=8)
+    times = best_times(*nodes, repeats=8, clean_heap=True)
     return within(work, "the same circuit in `IsingXX` and `RZ`", *times, 1.5)
 
 
@@ -35,7 +35,7 @@ def compiled(n=64):
     return within(
         f"a Haar circuit after `synthesize`, n = {n}, {len(tape.operations):,} gates, all ⟨Z⟩",
         "the same tape on `null.qubit`",
-        *best_times_from_a_clean_heap(*calls, repeats=8),
+        *best_times(*calls, repeats=8, clean_heap=True),
         3,
     )
 

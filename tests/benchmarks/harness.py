@@ -39,23 +39,16 @@ def best_time(function, repeats=5, warm_up=True):
     return min(times)
 
 
-def best_times(*functions, repeats=5):
-    """`best_time` of each. They take turns, so that a busy spell of the machine hits all alike."""
-    for function in functions:
-        function()
-    rounds = [[best_time(f, 1, warm_up=False) for f in functions] for _ in range(repeats)]
-    return [min(times) for times in zip(*rounds, strict=True)]
+def best_times(*functions, repeats=5, clean_heap=False):
+    """`best_time` of each. They take turns, so that a busy spell of the machine hits all alike.
 
-
-def best_times_from_a_clean_heap(*functions, repeats=5):
-    """`best_times` for calls that build tens of thousands of objects.
-
-    Every second or so of such calls sets off a full garbage collection, which takes longer than
-    the call. Taking turns would charge all of those to one side, so each call starts after one.
+    Calls that build tens of thousands of objects often set off a full garbage collection, which
+    can fall on the same side every time. With `clean_heap`, each call starts after one.
     """
 
     def once(function):
-        gc.collect()
+        if clean_heap:
+            gc.collect()
         return best_time(function, 1, warm_up=False)
 
     for function in functions:
