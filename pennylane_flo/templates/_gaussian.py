@@ -17,6 +17,7 @@ from pennylane_flo.sampler import (
     active_positions,
     checked_covariance,
     nearest_orthogonal,
+    uncorrelated_parts,
 )
 from pennylane_flo.templates._base import (
     ArrayTemplate,
@@ -131,9 +132,19 @@ class GaussianState(_MatrixTemplate):
 
     @staticmethod
     def compute_decomposition(covariance: TensorLike, wires: WiresLike) -> list[Operator]:
-        """A mixture of bit strings, if the state is mixed, then a ``GaussianUnitary``."""
-        wires = decomposed_wires("GaussianState", wires)
-        return normal_form_gates(constant_covariance(covariance), wires)
+        """A mixture of bit strings, if the state is mixed, then a ``GaussianUnitary``.
+
+        A mixed state of uncorrelated parts becomes a ``GaussianState`` for each. Those may fit a
+        chain where the whole does not, and are then taken as states and not as noise.
+        """
+        wires, values = decomposed_wires("GaussianState", wires), constant_covariance(covariance)
+        if not is_mixed(values) or len(parts := uncorrelated_parts(values, 2)) == 1:
+            return normal_form_gates(values, wires)
+        modes = [slice(2 * part.start, 2 * part.stop) for part in parts]
+        return [
+            GaussianState(values[..., own, own], wires[part])
+            for own, part in zip(modes, parts, strict=True)
+        ]
 
 
 class _Dephasing(qp.PhaseFlip):
