@@ -90,7 +90,7 @@ class Model:
         A ring of spins has no such form, and is refused: its modes depend on the parity.
         """
         self._refuse_rings("mode_energies", _NO_MODES)
-        return np.sort(self._energies())
+        return np.sort(np.concatenate([segment.sectors[0].energies for segment in self._segments]))
 
     def ground_energy(self, *, particles: int | None = None, parity: int | None = None) -> float:
         """The lowest energy of all states, or of those that the arguments choose.
@@ -110,18 +110,21 @@ class Model:
     def eigenstate(self, modes: Iterable[int]) -> list[Operator]:
         """Prepare the state with the energy ``ground_energy() + mode_energies[modes].sum()``.
 
+        A ring of spins has no ``mode_energies``, but each choice of ``modes`` still gives another
+        of its eigenstates. Each excited mode changes the parity, and the modes are those of the
+        resulting sector, ascending. Mode 0 is filled or emptied as that parity requires, so ``[0]``
+        is the lowest state of the other sector. Measure the Hamiltonian for the energy.
+
         Args:
             modes: The indices in ``mode_energies`` of the excited modes, each at most once.
         """
-        if not (indices := self._checked_modes(modes)):
-            return self.ground_state()
-        self._refuse_rings("eigenstate", _NO_MODES)
-        excited = np.zeros(self._n, bool)
-        excited[self._energies().argsort(kind="stable")[indices]] = True
-        masks = np.split(excited, np.cumsum([len(s.wires) for s in self._segments[:-1]], dtype=int))
-        return self._prepared(
-            [_Level(s.sectors[0], mask) for s, mask in zip(self._segments, masks, strict=True)]
-        )
+        indices = self._checked_modes(modes)
+        grounds = [*map(_ground_level, self._segments)]
+        energies = np.concatenate([np.sort(level.modes.energies) for level in grounds])
+        chosen = np.zeros(self._n, bool)
+        chosen[energies.argsort(kind="stable")[indices]] = True
+        masks = np.split(chosen, np.cumsum([len(s.wires) for s in self._segments[:-1]], dtype=int))
+        return self._prepared([*map(_excited_level, self._segments, grounds, masks)])
 
     def thermal_state(self, beta: TensorLike) -> list[Operator]:
         """Prepare the Gibbs state ``exp(-beta H) / Z``, on ``flo.matchgate`` or ``default.mixed``.
@@ -140,9 +143,6 @@ class Model:
         check_entries(qp.math.size(beta) * 4 * widest**2, "This batch of thermal states")
         states = [s.sectors[0].thermal_state(beta, s.wires) for s in self._segments]
         return states + self._axis_gates()
-
-    def _energies(self) -> np.ndarray:
-        return np.concatenate([segment.sectors[0].energies for segment in self._segments])
 
     def _prepared(self, levels: Sequence[_Level]) -> list[Operator]:
         pairs = zip(levels, self._segments, strict=True)
@@ -210,8 +210,9 @@ class Model:
 
 _NO_MODES = (
     "its even and odd parity sectors have different modes, so no one list gives its levels. "
-    "ground_energy and ground_state give the lowest level of each sector, with parity=1 or -1. A "
-    "ring of fermions, written as a FermiSentence, has one list of modes."
+    "ground_energy and ground_state give the lowest level of each sector, with parity=1 or -1, and "
+    "eigenstate prepares the others. A ring of fermions, written as a FermiSentence, has one list "
+    "of modes."
 )
 _NOT_GAUSSIAN = (
     "its Gibbs state mixes two parity sectors with different modes, and is not Gaussian. Leave out "
@@ -247,6 +248,18 @@ def _ground_level(segment: Segment) -> _Level:
         return _Level(segment.sectors[0], np.zeros(len(segment.wires), bool))
     even, odd = _by_parity(segment)
     return odd if odd.energy < even.energy - NEGLIGIBLE * abs(even.modes.lowest) else even
+
+
+def _excited_level(segment: Segment, ground: _Level, chosen: np.ndarray) -> _Level:
+    """The level with the ``chosen`` modes excited, which are counted from the lowest."""
+    modes, ranks = ground.modes, chosen.copy()
+    if segment.is_ring:
+        odd = int((modes is segment.sectors[1]) + chosen.sum()) % 2
+        modes = segment.sectors[odd]
+        ranks[0] = (modes.with_parity(odd).sum() + chosen[1:].sum()) % 2
+    excited = np.empty_like(ranks)
+    excited[modes.energies.argsort(kind="stable")] = ranks
+    return _Level(modes, excited)
 
 
 def _cheapest(options: Sequence[Sequence[_Level]], total: int, modulus: int) -> list[_Level]:

@@ -226,6 +226,43 @@ def test_the_unit_of_energy_changes_nothing(scale):
             flo.diagonalize(scale * (plain + 1e-9 * qp.Z(2)), 5)
 
 
+@pytest.mark.parametrize(
+    "hamiltonian",
+    [
+        textbook(4, ring=True),
+        textbook(4, 1.0, ring=True),
+        textbook(3, ring=True, coupling=-1.0),
+        respelled([(4, True)], 1, pairing=False, uniform=True)[0].operation(),
+        respelled([(3, True), (2, False)], 2, pairing=True)[0].operation(),
+    ],
+    ids=["ordered", "critical", "frustrated", "hopping", "beside a chain"],
+)
+def test_the_eigenstates_of_a_ring_are_a_basis(hamiltonian):
+    n = len(hamiltonian.wires)
+    model, matrix = flo.diagonalize(hamiltonian, n), qp.matrix(hamiltonian, wire_order=range(n))
+    choices = map(np.flatnonzero, itertools.product([0, 1], repeat=n))
+    states = np.array([state_of(model.eigenstate(modes), n) for modes in choices]).T
+    levels = np.diag(states.conj().T @ matrix @ states).real
+    assert_eigenstate(matrix, states, levels)
+    np.testing.assert_allclose(states.conj().T @ states, np.eye(2**n), atol=1e-10)
+    assert levels[0] == pytest.approx(model.ground_energy(), abs=1e-10)
+    other = max(model.ground_energy(parity=parity) for parity in (1, -1))
+    assert levels[2 ** (n - 1)] == pytest.approx(other, abs=1e-10)
+
+
+@pytest.mark.parametrize("beta", [0.0, 0.8])
+def test_uncorrelated_mixed_wires_are_a_state_in_any_order(beta):
+    fields = 0.5 * qp.Z(0) + 0.9 * qp.Z(2) + 1e-14 * qp.X(0) @ qp.X(2)
+    gates = flo.diagonalize(fields, [0, 2]).thermal_state(beta)
+    rho = scipy.linalg.expm(-beta * qp.matrix(fields, wire_order=[0, 2]))
+    rho /= rho.trace()
+    device = qp.device("flo.matchgate", wires=3, seed=0)
+    [found] = qp.execute([qp.tape.QuantumScript(gates, [qp.density_matrix([0, 2])])], device)
+    np.testing.assert_allclose(found, rho, atol=1e-12)
+    runs, _ = flo.trajectories(qp.tape.QuantumScript(gates, [qp.purity([0, 2])]), 3)
+    np.testing.assert_allclose(qp.execute(runs, device)[0], (rho @ rho).trace().real, atol=1e-12)
+
+
 def test_a_ring_at_infinite_temperature_is_gaussian():
     def circuit():
         RING.thermal_state(0)
@@ -263,7 +300,6 @@ CHAIN, RING = (flo.diagonalize(textbook(4, ring=ring), 4) for ring in (False, Tr
         (lambda: CHAIN.thermal_state(1j), "real number"),
         (lambda: RING.thermal_state(1.0), "ring of spins.*not Gaussian"),
         (lambda: RING.mode_energies, "ring of spins.*parity"),
-        (lambda: RING.eigenstate([0]), "ring of spins.*parity"),
         (lambda: flo.diagonalize(qp.spin.heisenberg("chain", [4]), 4), "quadratic.*eigsh"),
         (lambda: flo.diagonalize(qp.spin.transverse_ising("square", [3, 3]), 9), "quadratic"),
         (lambda: flo.diagonalize(FermiC(0) + FermiA(0), 2), "quadratic"),
