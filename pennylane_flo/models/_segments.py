@@ -9,8 +9,8 @@ from pennylane.fermi import FermiSentence
 from pennylane.pauli import PauliSentence
 
 from pennylane_flo._frames import Arrangement, arranged_words, is_bilinear, plane_of
-from pennylane_flo._kernels import Z
-from pennylane_flo._lowering import NEGLIGIBLE, Chain, words_of
+from pennylane_flo._kernels import X, Y, Z
+from pennylane_flo._lowering import NEGLIGIBLE, Chain, Word, words_of
 from pennylane_flo.models._normal_modes import NormalModes, normal_modes
 from pennylane_flo.models._quadratic_forms import (
     GENERAL_SOLVER,
@@ -99,9 +99,7 @@ def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
             raise not_hermitian(f"its term {term}" if term else "its constant")
 
     for least in (0, NEGLIGIBLE * scale):
-        arrangement, misfits = arranged_words(
-            [words[k] for k in np.flatnonzero(sizes > least)], chain.n
-        )
+        arrangement, misfits = _arranged([words[k] for k in np.flatnonzero(sizes > least)], chain.n)
         if not misfits:
             break
     placed = {k: arrangement.word(words[k]) for k in np.flatnonzero(sizes)}
@@ -127,6 +125,26 @@ def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
             )
     constant = sum(value.real for word, value in zip(words, values, strict=True) if not word)
     return _Forms(float(constant), form - form.T, closing - closing.T, arrangement)
+
+
+def _arranged(words: Sequence[Word], n: int) -> tuple[Arrangement, float]:
+    """The best arrangement, and its misfits.
+
+    Without fields, long words may hide the axes. So fields are imagined along the letters that
+    stand inside words in the given order, and then along one letter on all wires.
+    """
+    best = arranged_words(words, n)
+    if not best[1] or all(len(word) <= 2 for word in words):
+        return best
+    inside = dict(enumerate(best[0].axes))
+    for own in map(dict, words):
+        inside |= {p: own[p] for p in own if (p - 1) % n in own and (p + 1) % n in own}
+    for axes in (inside, *(dict.fromkeys(range(n), letter) for letter in (Z, X, Y))):
+        if all(sum(l != axes[p] for p, l in word) == 2 * (len(word) > 1) for word in words):
+            option = arranged_words([*words, *((pair,) for pair in axes.items())], n)
+            if not option[1]:
+                return option
+    return best
 
 
 def _is_clear_of(ring: range, first: int, last: int) -> bool:

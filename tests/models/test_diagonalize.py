@@ -163,11 +163,13 @@ def test_beta_takes_a_batch_and_a_gradient():
 
 @pytest.mark.parametrize("ring", [False, True])
 @pytest.mark.parametrize("order", [range(7), [3, 0, 5, 1, 6, 2, 4]])
-def test_words_on_three_wires(ring, order):
+@pytest.mark.parametrize("others", ["X", "ZZ", "YY", ""])
+def test_words_on_three_wires(ring, order, others):
     triples = ([order[(q + k) % 7] for k in range(3)] for q in range(7 if ring else 5))
-    cluster = qp.sum(
-        *(qp.Z(a) @ qp.X(b) @ qp.Z(c) for a, b, c in triples), *(0.6 * qp.X(q) for q in range(7))
-    )
+    terms = {PauliWord(dict(zip(wires, "ZXZ", strict=True))): 1.0 for wires in triples}
+    for q in range(7 if ring or others == "X" else 6):
+        terms[PauliWord({order[(q + k) % 7]: letter for k, letter in enumerate(others)})] = 0.6
+    cluster = PauliSentence(terms).operation()
     model, matrix = flo.diagonalize(cluster, 7), qp.matrix(cluster, wire_order=range(7))
     assert_eigenstate(matrix, state_of(model.ground_state(), 7), np.linalg.eigvalsh(matrix)[0])
 
