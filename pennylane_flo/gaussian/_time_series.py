@@ -21,7 +21,7 @@ class Spectrum:
         """``A`` turns rows ``2k`` and ``2k + 1`` of this basis at the ``k``-th frequency."""
         size = int(self.pairs.max()) // 2 * 2 + 2
         matrix = np.zeros((size, size))
-        matrix[*self.pairs.T] = self.rates
+        np.add.at(matrix, tuple(self.pairs.T), self.rates)  # On a ring, two words may share a pair.
         matrix = matrix - matrix.T
         if matrix[::2, ::2].any() or matrix[1::2, 1::2].any():
             basis, frequencies = normal_form(matrix, fast=True)

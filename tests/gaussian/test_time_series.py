@@ -79,3 +79,16 @@ def test_a_long_series_builds_no_matrix_for_each_time():
     amplitudes = np.exp(-1j * np.outer(times, levels)) @ (modes[30] * modes[35])
     np.testing.assert_allclose(ours, 1 - 2 * np.abs(amplitudes) ** 2, atol=1e-12)
     assert peak < 0.1 * len(times) * (2 * n) ** 2 * 8
+
+
+def test_both_ways_round_a_ring_add_up():
+    terms = [X(0) @ X(1), X(1) @ X(2), X(2) @ X(3), X(3) @ X(0), Y(0) @ Z(1) @ Z(2) @ Y(3), Z(0)]
+    hamiltonian = qp.dot([1.0, 0.8, 1.1, 0.7, 0.4, 0.9], terms)
+    times = np.array([0.3, 0.6, 1.4])
+
+    def circuit(time):
+        qp.evolve(hamiltonian, time)
+        return qp.expval(Z(0))
+
+    expected = [run(circuit, time, device="default.qubit") for time in times]
+    np.testing.assert_allclose(run(circuit, times), expected, atol=1e-11)
