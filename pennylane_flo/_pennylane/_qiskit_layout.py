@@ -56,8 +56,6 @@ class Layout:
         """The tape with gates on coupled qubits only. ``labels`` are the device's wires."""
         names = dict(zip(self.qubits, labels, strict=True))
         graph = nx.relabel_nodes(self.couplings.subgraph(self.qubits), names)
-        if any(isinstance(op, qp.ops.MidMeasure) for op in tape.operations):
-            return tape  # The device turns these into gates, or refuses them.
         return tape.copy(operations=[g for op in tape.operations for g in self._gates(op, graph)])
 
     def _gates(self, op: Operator, graph: nx.Graph) -> Iterator[Operator]:

@@ -87,7 +87,7 @@ class Backend:
         if device.wires and (missing := [w for w in wires + used if w not in device.wires]):
             raise ValueError(f"The wires {missing} are not among those of {device.name}.")
         if not isinstance(device, MatchgateDevice):
-            return cls(device, wires, entangler, plugin_of(device, wires))
+            return cls(device, wires, entangler, plugin_of(device, wires, entangler))
         return cls(device, wires, None, Plugin())
 
     def settings(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from braket.circuits.noises import TwoQubitDepolarizing
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveState
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import pennylane_flo as flo
@@ -121,6 +122,17 @@ def test_gates_that_add_up_to_nothing_are_run(name):
     assert [circuit.count_ops()["cx"] for circuit in backend.log.circuits] == [4, 4, 12, 12] * 2
 
 
+@pytest.mark.parametrize(
+    ("name", "options"), [("qiskit.aer", {}), ("qiskit.remote", {"optimization_level": 3})]
+)
+@pytest.mark.parametrize(("entangler", "gate"), [("CNOT", "cx"), ("CZ", "cz")])
+def test_the_entangler_is_not_exchanged_for_another_native_gate(name, options, entangler, gate):
+    backend = line(2, noise_info=False, basis_gates=["cx", "cz", "rz", "sx"])
+    device = qp.device(name, wires=2, backend=backend, **options)
+    flo.benchmarking.run(device, [1, 3], 2, shots=5, seed=1, entangler=entangler)
+    assert [c.count_ops().get(gate) for c in backend.log.circuits] == [2, 2, 6, 6] * 2
+
+
 @pytest.mark.parametrize("name", ["qiskit.aer", "qiskit.remote"])
 def test_a_barrier_in_the_preparation(name):
     def prepare():
@@ -192,6 +204,36 @@ def test_the_devices_wires_may_have_any_labels(name, labels):
         shadow = collect(lambda: qp.X(0), device, 6, wires=wires, seed=1)
         assert_measures_exactly(shadow, [-1 if wire == 0 else 1 for wire in wires])
     assert device.wires.tolist() == labels
+
+
+@pytest.mark.parametrize(
+    "name", ["qiskit.remote", "qiskit.aer", "cirq.simulator", "braket.local.qubit"]
+)
+def test_mid_circuit_measurements_take_the_devices_idle_wires(name):
+    def prepare():
+        qp.BasisState([1, 0], [0, "b"])
+        qp.H("b")
+        qp.cond(qp.measure("b"), qp.X)("b")
+        qp.Barrier()
+        qp.cond(qp.measure(0, reset=True), qp.X)(7)
+
+    options = {"backend": line(5, noise_info=False)} if "qiskit" in name else {}
+    wires = ["b", 0, 7]
+    device = qp.device(name, wires=["spare", *wires, 3], **options)
+    assert_measures_exactly(collect(prepare, device, 6, wires=wires, seed=1), [1, 1, -1])
+    with pytest.raises(qp.exceptions.WireError, match="needs 2 of them where the device has 1"):
+        collect(prepare, qp.device(name, wires=[*wires, 3], **options), 6, wires=wires)
+
+
+def test_the_qubits_of_a_state_vector_stay_in_their_order():
+    def device(**options):
+        return qp.device("qiskit.aer", wires=3, backend="aer_simulator_statevector", **options)
+
+    with pytest.raises(ValueError, match="initial_layout"):
+        collect(lambda: qp.X(0), device(initial_layout=[2, 0, 1]), 6)
+    coupled = device(compile_backend=(bent := Recording([(0, 2), (2, 1)], noise_info=False)))
+    bent.target.add_instruction(SaveState, name="save_state")
+    assert_measures_exactly(collect(lambda: qp.X(0), coupled, 6, seed=1), [-1, 1, 1])
 
 
 @pytest.mark.parametrize(
