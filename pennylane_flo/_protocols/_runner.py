@@ -1,6 +1,7 @@
 """Runs circuits in batches: in this process or on an executor, with progress and a checkpoint."""
 
 import pickle
+import secrets
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import (
@@ -39,6 +40,9 @@ Task = Callable[[Backend, int, range, np.random.Generator], dict[int, Part]]
 
 It returns the circuits that gave shots, as pieces for :class:`Outcomes`.
 """
+
+_FAILED: dict[str, set[range]] = {}
+"""The batches that have failed in this process, under the token of those submitted with them."""
 
 
 @dataclass
@@ -149,25 +153,34 @@ class Run:
         entropy = self._outcomes.entropy
         with reseeded(self.backend.device, stream(entropy, SHOTS, 0)):
             payload = pickled((self.task, self.backend))
-        waiting: set[Future[dict[int, Part]]] = set()
+        # Only these pools know which batches have begun. Dask would cancel running ones too.
+        pool = isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
+        waiting: dict[Future[dict[int, Part] | None], range] = {}
         try:
-            for batch in batches:
-                waiting.add(executor.submit(_run_pickled, payload, entropy, batch))
-            for future in as_completed(waiting):
-                self._keep(future.result())
-                waiting.remove(future)
+            while batches:  # Skipped ones come round again if the executor mended the failure.
+                work = (_run_pickled,) if pool else (_run_unless_failed, secrets.token_hex())
+                for batch in batches:
+                    waiting[executor.submit(*work, payload, entropy, batch)] = batch
+                batches = []
+                for future in as_completed(waiting):
+                    if (pieces := future.result()) is None:
+                        batches.append(waiting[future])
+                    else:
+                        self._keep(pieces)
+                    del waiting[future]
         except BaseException as error:
-            # Only these pools know which batches have begun. Dask would cancel running ones too.
-            pool = isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
             if pool or not isinstance(error, Exception):
-                waiting = {future for future in waiting if not future.cancel()}
+                for future in waiting:
+                    future.cancel()
             for future in as_completed(f for f in waiting if not f.cancelled()):
                 if not future.cancelled() and future.exception() is None:
                     with suppress(OSError):  # The batch stays in memory, and is handed over.
-                        self._keep(future.result())
+                        self._keep(future.result() or {})
             raise
 
     def _keep(self, pieces: dict[int, Part]) -> None:
+        if not pieces:
+            return
         self._outcomes.pieces |= pieces
         if self._file is not None:
             self._file.add(pieces)
@@ -239,3 +252,20 @@ def _run_batch(task: Task, backend: Backend, entropy: int, indices: range) -> di
 def _run_pickled(payload: bytes, entropy: int, indices: range) -> dict[int, Part]:
     task, backend = pickle.loads(payload)
     return _run_batch(task, backend, entropy, indices)
+
+
+def _run_unless_failed(
+    token: str, payload: bytes, entropy: int, indices: range
+) -> dict[int, Part] | None:
+    """Run a batch, or return ``None`` if another with this ``token`` has failed in this process.
+
+    A worker that has met a failure thus empties the queue at once. The token also keeps Dask from
+    answering with the result, or the error, of an earlier call with equal arguments.
+    """
+    if (failed := _FAILED.get(token)) and indices not in failed:
+        return None
+    try:
+        return _run_pickled(payload, entropy, indices)
+    except BaseException:
+        _FAILED.setdefault(token, set()).add(indices)
+        raise

@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -277,6 +277,32 @@ def test_an_interrupt_leaves_everything_in_the_one_file(path):
     assert os.listdir(path.parent) == ["run.npz"] and len(load(path)) == 9
 
 
+@contextmanager
+def dask_client(threads=2):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    options |= {"processes": False, "protocol": "tcp://", "threads_per_worker": threads}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_dask_stops_after_a_failure_and_tries_again_when_it_is_asked(path, monkeypatch):
+    def run_batch(task, backend, entropy, indices, run=_runner._run_batch):
+        calls.append(indices)
+        if len(calls) in (3, 6):
+            raise ConnectionError("The device went offline.")
+        return run(task, backend, entropy, indices)
+
+    calls = []
+    monkeypatch.setattr(_runner, "_run_batch", run_batch)
+    with dask_client(threads=1) as client:
+        with pytest.raises(ConnectionError) as failure:
+            start(path, snapshots=30, executor=client.get_executor())
+        assert len(calls) == 3 and len(failure.value.shadow) == len(load(path)) == 6
+        shadow = start(path, snapshots=30, executor=client.get_executor(retries=1))
+    assert len(calls) == 12
+    np.testing.assert_array_equal(shadow.bits, start(None, snapshots=30).bits)
+
+
 @pytest.mark.parametrize("kind", ["threads", "dask"])
 def test_a_batch_that_is_under_way_when_another_fails_is_kept(path, kind, monkeypatch):
     def run_batch(task, backend, entropy, indices, run=_runner._run_batch):
@@ -293,12 +319,7 @@ def test_a_batch_that_is_under_way_when_another_fails_is_kept(path, kind, monkey
     monkeypatch.setattr(_runner, "_run_batch", run_batch)
     with ExitStack() as stack, pytest.raises(ConnectionError):
         if kind == "dask":
-            options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-            options |= {"processes": False, "protocol": "tcp://"}
-            cluster = stack.enter_context(
-                LocalCluster(n_workers=1, threads_per_worker=2, **options)
-            )
-            executor = stack.enter_context(Client(cluster)).get_executor()
+            executor = stack.enter_context(dask_client()).get_executor()
         else:
             executor = stack.enter_context(ThreadPoolExecutor(2))
         start(path, snapshots=4, executor=executor)
