@@ -6,7 +6,7 @@ from math import inf, log10, prod
 
 from pennylane_flo._expansions._expansion import Branching, Expansion
 from pennylane_flo._expansions._rings import Closing
-from pennylane_flo._lowering import Lowered, describe, general_simulator
+from pennylane_flo._lowering import Lowered, Mixture, describe, general_simulator
 from pennylane_flo.gaussian import Inexact
 
 _SECONDS = 120.0
@@ -62,18 +62,21 @@ def require_unitary(lowered: Lowered, seen: Iterable[int]) -> None:
     if lowered.columns:
         raise Inexact(
             f"{named(lowered, seen)} a sum of Gaussian circuits, which is not supported together "
-            "with qp.measure. Measure at the end instead, or on few wires use default.qubit."
+            "with qp.measure. Measure at the end instead, or on few wires use "
+            f"{general_simulator(lowered.operations)[0]}."
         )
-    if (damping := lowered.damping) is not None and any(s.random for s in lowered.circuit.steps):
-        raise Inexact(
+    if lowered.damping is not None and lowered.is_damped_inside:
+        raise Mixture(
             f"{named(lowered, seen)} a sum of Gaussian circuits, which is not supported together "
-            f"with {describe(damping)}. Use Pauli noise, or on few wires default.mixed."
+            f"with {describe(lowered.damping)}, nor with any noise but Pauli channels.",
+            lowered,
         )
     if any(step.random for step in lowered.circuit.steps):
         noise = "noise" if lowered.noise is None else describe(lowered.noise)
-        raise Inexact(
+        raise Mixture(
             f"{named(lowered, seen)} a sum of Gaussian circuits, which beside {noise} is supported "
-            "only with shots. Set them with qp.set_shots, or on few wires use default.mixed."
+            "only with shots.",
+            lowered,
         )
 
 

@@ -9,8 +9,10 @@ from pennylane_flo._lowering._inputs import is_pure
 from pennylane_flo._lowering._lowered import (
     BitGate,
     Lowered,
+    Mixture,
     Readout,
     outcome_of,
+    require_exact_means,
     require_gaussian,
     through_bit_gates,
 )
@@ -63,6 +65,7 @@ __all__ = [
     "Lowered",
     "MARKS",
     "MAX_MATRIX_WIRES",
+    "Mixture",
     "NAMED",
     "NEGLIGIBLE",
     "NotGaussian",
@@ -102,6 +105,7 @@ __all__ = [
     "pauli_channel",
     "quadratic_form",
     "refusal",
+    "require_exact_means",
     "require_gaussian",
     "split_ends",
     "through_bit_gates",

@@ -14,7 +14,7 @@ from pennylane_flo._lowering._chain import Chain
 from pennylane_flo._lowering._pauli_words import NEGLIGIBLE, Word
 from pennylane_flo._lowering._pieces import Gate
 from pennylane_flo._lowering._refusals import describe
-from pennylane_flo.gaussian import Circuit, Inexact
+from pennylane_flo.gaussian import Circuit, Inexact, KrausLayer
 
 
 class Readout(NamedTuple):
@@ -115,6 +115,11 @@ class Lowered:
             for position, m in matrices.items()
         }
 
+    @property
+    def is_damped_inside(self) -> bool:
+        """Whether damping acts among the steps, and not only in the read-outs."""
+        return any(isinstance(step, KrausLayer) for step in self.circuit.steps)
+
     def trajectory(self, item: int) -> "Lowered":
         """As measurements see one run of one circuit of the batch: Gaussian, whatever the noise."""
         readouts = {position: readout.part(item) for position, readout in self.readouts.items()}
@@ -131,12 +136,32 @@ def outcome_of(
     return np.array([value.processing_fn(*row) for row in rows.tolist()])[places.ravel()]
 
 
+class Mixture(Inexact):
+    """Noise leaves no exact result. The way out depends on the measurement, and is added later."""
+
+    def __init__(self, reason: str, lowered: Lowered) -> None:
+        super().__init__(reason)
+        self.lowered = lowered
+
+
 def require_gaussian(lowered: Lowered) -> None:
     """Refuse what needs Wick's theorem where noise has broken it."""
     if lowered.noise is not None:
-        raise Inexact(
+        raise Mixture(
             f"after {describe(lowered.noise)} the state is not Gaussian, and only observables that "
-            "are quadratic in the fermions are exact. Set shots with qp.set_shots (except for "
-            "entropies and density matrices), take the value on each trajectory with "
-            "flo.trajectories, or use default.mixed."
+            "are quadratic in the fermions are exact.",
+            lowered,
+        )
+
+
+def require_exact_means(lowered: Lowered) -> None:
+    """Refuse a circuit in which even the quadratic observables need random runs."""
+    if lowered.damping is not None:
+        raise Mixture(
+            f"after {describe(lowered.damping)} the mixture has no exact result here.", lowered
+        )
+    if lowered.noise is not None and lowered.measured_after_noise:
+        raise Mixture(
+            f"qp.measure follows {describe(lowered.noise)}, which has no exact result here.",
+            lowered,
         )

@@ -14,6 +14,7 @@ from pennylane_flo._measuring._observables import (
     squared,
 )
 from pennylane_flo._measuring._probs_of import ProbsOfMP, probs_of
+from pennylane_flo._measuring._refusing import refusing
 from pennylane_flo._measuring._wanted import FEW_WIRES, wanted_by
 from pennylane_flo._measuring._word_values import (
     MAX_DENSE_WIRES,
@@ -45,6 +46,7 @@ __all__ = [
     "mid_circuit_bits",
     "pauli_terms",
     "probs_of",
+    "refusing",
     "squared",
     "together",
     "wanted_by",

@@ -1,7 +1,6 @@
 """The road of one tape: lower it to steps, ask queries, evaluate them, shape the results."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -18,20 +17,20 @@ from pennylane_flo._boxes import Array
 from pennylane_flo._checks import check_entries
 from pennylane_flo._expansions import answers_to
 from pennylane_flo._frames import check_readable, lower_in_frame
-from pennylane_flo._lowering import Chain, Lowered, abbreviated, describe
+from pennylane_flo._lowering import Chain, Lowered, require_exact_means
 from pennylane_flo._measuring import (
     MAX_OUTCOME_WIRES,
     CovarianceMP,
     Formula,
     check_exact,
     formula_of,
+    refusing,
     together,
     wanted_by,
 )
 from pennylane_flo._pennylane import batch_size_of, measurement_name, reported_order, unrecorded
 from pennylane_flo._shots import Readings, Tallied, draw_shots, tallied
 from pennylane_flo.device._results import output_of, over_batch, single, size_with_shots, with_batch
-from pennylane_flo.gaussian import Inexact
 
 
 def run(
@@ -66,14 +65,15 @@ def _run_exactly(
             lowered = replace(lower_in_frame(items[:count], chain, wanted), max_terms=max_terms)
             formulas = []
             for mp, wires, output in zip(items[count:], measured, outputs, strict=True):
-                with refusing(mp, chain):
-                    formulas.append(_formula(mp, wires, lowered))
+                with refusing([mp], chain):
+                    require_exact_means(lowered)
+                    formulas.append(formula_of(mp, lowered.chain.positions(wires), lowered))
                 check_entries(prod(output.shape), "This measurement's batch", DeviceError)
         return lowered, together(formulas)
 
     def evaluate(items: Sequence[Any]) -> list[Array]:
         lowered, formula = ask(items)
-        with refusing():
+        with refusing(tape.measurements, chain):
             return with_batch(formula.finish(answers_to(lowered, formula.queries)), batch)
 
     def check(items: Sequence[Any]) -> None:
@@ -82,7 +82,7 @@ def _run_exactly(
             check_readable([op for op in items[:count] if op is not None], chain)
         for mp, output in zip(tape.measurements, outputs, strict=True):
             check_entries(prod(output.shape), "This measurement's batch", DeviceError)
-            with refusing(mp, chain):
+            with refusing([mp], chain):
                 check_exact(mp)
 
     return differentiable(evaluate, [*tape.operations, *tape.measurements], outputs, check=check)
@@ -105,7 +105,7 @@ def _run_shots(
         if isinstance(
             mp, mps.SampleMP | mps.ProbabilityMP | mps.MeasurementTransform | CovarianceMP
         ):
-            with refusing(mp, chain):
+            with refusing([mp], chain):
                 size = size_with_shots(mp, len(wires), shot_counts)
             check_entries((batch or 1) * size, f"The result of {measurement_name(mp)}", DeviceError)
 
@@ -120,7 +120,7 @@ def _run_shots(
             replace(own, blocks=None if batch else own.blocks),
             postselect_mode == "fill-shots",
         )
-        with refusing():
+        with refusing(tape.measurements, chain):
             runs.append([*draw_shots(own, experiments, tallies, shot_counts, fill, rng)])
 
     pad = postselect_mode == "pad-invalid-samples"
@@ -162,20 +162,6 @@ def measured_wires(tape: QuantumScript, chain: Chain, implicit: bool) -> list[Se
     return measured
 
 
-def _formula(mp: mps.MeasurementProcess, wires: Sequence, lowered: Lowered) -> Formula:
-    if lowered.damping is not None:
-        raise Inexact(
-            f"after {describe(lowered.damping)} the mixture has no exact result here. Set shots "
-            "with qp.set_shots, draw runs with flo.trajectories, or use default.mixed."
-        )
-    if lowered.noise is not None and lowered.measured_after_noise:
-        raise Inexact(
-            f"qp.measure follows {describe(lowered.noise)}, which has no exact result here. "
-            "Set shots with qp.set_shots, draw runs with flo.trajectories, or use default.mixed."
-        )
-    return formula_of(mp, lowered.chain.positions(wires), lowered)
-
-
 def _ask_for_shots(
     measurements: Sequence[mps.MeasurementProcess], measured: Sequence[Sequence], lowered: Lowered
 ) -> tuple[list, list[Tallied]]:
@@ -184,21 +170,6 @@ def _ask_for_shots(
     with unrecorded():
         readings = Readings(measurements, lowered)
         for mp, wires in zip(measurements, measured, strict=True):
-            with refusing(mp, lowered.chain):
+            with refusing([mp], lowered.chain):
                 tallies.append(tallied(mp, lowered.chain.positions(wires), readings))
     return readings.experiments, tallies
-
-
-@contextmanager
-def refusing(mp: mps.MeasurementProcess | None = None, chain: Chain | None = None) -> Iterator:
-    """Report what cannot be exact as a ``DeviceError`` that names the user's measurement."""
-    try:
-        yield
-    except Inexact as error:
-        if mp is None or chain is None:
-            raise DeviceError(f"On flo.matchgate, {error}") from None
-        of = "" if mp.obs is None else f" of {mp.obs.name}"
-        raise DeviceError(
-            f"{measurement_name(mp)}{of} on wires {abbreviated(mp.wires or chain.labels)} is not "
-            f"supported on flo.matchgate: {error}"
-        ) from None

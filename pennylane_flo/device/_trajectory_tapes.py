@@ -24,10 +24,17 @@ from pennylane_flo._lowering import (
     unravelled,
     with_own_operators,
 )
-from pennylane_flo._measuring import CovarianceMP, Formula, formula_of, mid_circuit_bits, together
+from pennylane_flo._measuring import (
+    CovarianceMP,
+    Formula,
+    formula_of,
+    mid_circuit_bits,
+    refusing,
+    together,
+)
 from pennylane_flo._pennylane import batch_size_of, measurement_name, sample_dtype, unrecorded
 from pennylane_flo._shots import Asked, draw_runs
-from pennylane_flo.device._execution import lowered_constants, measured_wires, refusing
+from pennylane_flo.device._execution import lowered_constants, measured_wires
 from pennylane_flo.device._results import check_batch, output_of, single
 from pennylane_flo.gaussian import Inexact, Outcomes
 from pennylane_flo.transforms import Trajectories
@@ -75,7 +82,7 @@ def run_trajectories(
                 return draw_runs(one.circuit, asked, runs, rng)
         return draw_runs(one.circuit, asked, runs, rng)
 
-    with refusing():
+    with refusing(measurements, chain):
         require_one_gaussian(lowered)
         items = [run_item(item) for item in range(batch or 1)]
     results = items[0] if batch is None else [np.stack(r, axis=1) for r in zip(*items, strict=True)]
@@ -102,7 +109,7 @@ def _formulas(pairs: Sequence[tuple[Any, Sequence]], lowered: Lowered, count: in
     """The formula of each measurement on its wires, if ``count`` results of it fit in memory."""
     formulas = []
     for mp, wires in pairs:
-        with refusing(mp, lowered.chain):
+        with refusing([mp], lowered.chain):
             if isinstance(mp, mps.SampleMP | mps.CountsMP | mps.MeasurementTransform):
                 formulas.append(_outcomes(mp, lowered))
                 size = len(mp.mv) if isinstance(mp.mv, Sequence) else 1

@@ -93,17 +93,22 @@ def assert_agreement(operations, measurement, peer):
     np.testing.assert_allclose(flat(ours), flat(theirs), rtol=0, atol=1e-10)
 
 
+def follow_the_advice(message, operations, measurement):
+    if "qp.set_shots" in message:
+        execute("flo.matchgate", operations, measurement, shots=2)
+    if "flo.trajectories" in message:
+        tapes, _ = flo.trajectories(QuantumScript(operations, [measurement]), 2)
+        qp.execute(tapes, qp.device("flo.matchgate", wires=N, seed=1))
+
+
 def hold_the_promise(operations, measurement, peer):
     try:
         execute("flo.matchgate", operations, measurement)
     except DeviceError as error:
         named = [op.name for op in operations] + ["expval", "var", "probs", "purity", "vn_entropy"]
         named += ["density_matrix", "covariance"]
-        message = str(error)
-        if message.startswith("On flo.matchgate, "):  # Parts that run, but not together.
-            assert any(f"{op.name} on wires" in message for op in operations)
-        else:
-            assert message.startswith(tuple(named)) and "not supported" in message
+        assert str(error).startswith(tuple(named)) and "not supported" in str(error)
+        follow_the_advice(str(error), operations, measurement)
     else:
         assert_agreement(operations, measurement, peer)
 
