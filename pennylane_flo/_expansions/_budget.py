@@ -38,8 +38,9 @@ def check_terms(lowered: Lowered, seen: Iterable[int], terms: int, seconds: floa
 
 def check_hope(lowered: Lowered, seen: Sequence[int], sides: int) -> None:
     """Refuse at once a sum over one or two ``sides`` that no limit should let through."""
-    steps = (lowered.circuit.steps[k] for k in seen)
+    steps = [lowered.circuit.steps[k] for k in seen]
     terms = prod(len(step.products) for step in steps if isinstance(step, Expansion)) ** sides
+    terms *= 4 ** len({step.ring for step in steps if isinstance(step, Closing)})
     if terms > _HOPELESS:
         check_terms(lowered, seen, terms, inf)
 

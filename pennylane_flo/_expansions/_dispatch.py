@@ -1,8 +1,9 @@
 """Answers queries: by the Gaussian engine, unless a branching step is in their light cone."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import autograd.numpy as anp
 import numpy as np
@@ -13,6 +14,7 @@ from pennylane_flo._expansions._budget import check_hope, require_unitary
 from pennylane_flo._expansions._cumulants import block_moments
 from pennylane_flo._expansions._expansion import Branching, Expansion
 from pennylane_flo._expansions._expectations import check_jobs, monomial_jobs, values_of
+from pennylane_flo._expansions._islands import island_by_island
 from pennylane_flo._expansions._light_cone import masks_of, seen_by
 from pennylane_flo._expansions._noisy_rings import noisy_ring_moments, ring_of
 from pennylane_flo._kernels import Monomials
@@ -71,7 +73,15 @@ def _moments(lowered: Lowered, monomials: Monomials) -> Array:
             )
             keep &= ~blocks
 
-    total = np.zeros((circuit.batch, count))
+    total, spread = np.zeros((circuit.batch, count)), np.zeros(count, bool)
+    for seen, keep in groups.items():
+        if len(_islands(circuit, seen)) > 1:
+            spread |= keep
+            keep[:] = False
+    if spread.any():
+        islands, own = _islands(circuit, range(len(circuit.steps))), monomials.select(spread)
+        values = island_by_island(own, islands, circuit.n, partial(_moments, lowered))
+        total = total + placed(values, spread.nonzero()[0], count)
     for seen, keep in groups.items() if lowered.noise is not None else ():
         if keep.any() and (ring := ring_of(circuit, seen, own := monomials.select(keep))):
             total = total + placed(noisy_ring_moments(circuit, ring, own), keep.nonzero()[0], count)
@@ -104,6 +114,11 @@ def _moments(lowered: Lowered, monomials: Monomials) -> Array:
         values = block_moments(lowered.blocks(), monomials.select(blocks))
         total = total + placed(values, blocks.nonzero()[0], count)
     return total
+
+
+def _islands(circuit: Circuit, indices: Sequence[int]) -> Collection[frozenset[int]]:
+    steps = (circuit.steps[k] for k in indices)
+    return dict.fromkeys(step.island for step in steps if isinstance(step, Branching))
 
 
 def _by_light_cone(circuit: Circuit, monomials: Monomials) -> dict[tuple[int, ...], np.ndarray]:

@@ -31,10 +31,12 @@ class Branching(Step):
     Attributes:
         source: The user's operation.
         reach: The words at the end whose value it can change, as a mask from ``mask_of``.
+        island: The positions that gates join to its own.
     """
 
     source: Operator
     reach: int = field(default=-1, kw_only=True)
+    island: frozenset[int] = field(default=frozenset(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

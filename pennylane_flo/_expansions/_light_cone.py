@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pennylane_flo._expansions._expansion import Branching
+from pennylane_flo._expansions._islands import islands_of, letters_of
 from pennylane_flo._expansions._rings import Closing
 from pennylane_flo._kernels import Monomials, X, Y, Z
 from pennylane_flo._lowering import Gate
@@ -24,13 +25,8 @@ def mask_of(positions: Iterable[int], letters: Sequence[int] = (X, Y, Z)) -> int
 
 def masks_of(monomials: Monomials, n: int) -> list[int]:
     """The mask of each monomial's Pauli word."""
-    count = len(monomials.degrees)
-    has = np.zeros((count, 2 * n + 1), np.uint8)
-    has[np.arange(count).repeat(monomials.degrees), monomials.modes] = 1
-    x = has[:, :-1:2] ^ has[:, 1::2]
-    z = has[:, 1::2] ^ x ^ np.bitwise_xor.accumulate(x[:, ::-1], axis=1)[:, ::-1]
-    nibbles = np.zeros((count, n + n % 2), np.uint8)
-    nibbles[:, :n] = np.array([0, 1 << X, 1 << Z, 1 << Y], np.uint8)[x + 2 * z]
+    nibbles = np.zeros((len(monomials.degrees), n + n % 2), np.uint8)
+    nibbles[:, :n] = np.array([0, 1 << X, 1 << Y, 1 << Z], np.uint8)[letters_of(monomials, n)]
     return [int.from_bytes(row, "little") | 1 for row in nibbles[:, ::2] + 16 * nibbles[:, 1::2]]
 
 
@@ -41,7 +37,7 @@ def seen_by(circuit: Circuit, mask: int) -> tuple[int, ...]:
 
 
 def with_reach(gates: Sequence[Gate], axes: Sequence[dict[int, int]], n: int) -> list[Gate]:
-    """The gates, with the ``reach`` of their branching steps filled in.
+    """The gates, with the ``reach`` and ``island`` of their branching steps filled in.
 
     Going back from the end, a gate counts for a word once it fails to commute with a letter that
     the word may have grown. ``axes`` has, for each gate, the wires on which it has one letter.
@@ -66,14 +62,17 @@ def with_reach(gates: Sequence[Gate], axes: Sequence[dict[int, int]], n: int) ->
             if isinstance(piece, Closing):  # A ring counts as a whole, or not at all.
                 rings[piece.ring] = rings.get(piece.ring, 0) | reach
 
-    def filled(piece: Branching, reach: int) -> Branching:
-        return replace(piece, reach=rings[piece.ring] if isinstance(piece, Closing) else reach)
+    islands = islands_of(gates, n)
+
+    def filled(gate: Gate, reach: int) -> Gate:
+        pieces, island = list(gate.pieces or ()), islands[gate.positions[0]]
+        for k, piece in enumerate(pieces):
+            if isinstance(piece, Branching):
+                own = rings[piece.ring] if isinstance(piece, Closing) else reach
+                pieces[k] = replace(piece, reach=own, island=island)
+        return gate._replace(pieces=pieces)
 
     return [
-        gate._replace(
-            pieces=[filled(p, reach) if isinstance(p, Branching) else p for p in gate.pieces or ()]
-        )
-        if any(isinstance(piece, Branching) for piece in gate.pieces or ())
-        else gate
+        filled(gate, reach) if any(isinstance(p, Branching) for p in gate.pieces or ()) else gate
         for gate, reach in zip(gates, reversed(reaches), strict=True)
     ]

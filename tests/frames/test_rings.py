@@ -166,3 +166,24 @@ def test_later_gates_do_not_decide_the_order_of_an_evolution():
         return qp.probs([2, 5, 3])
 
     agree(circuit, wires=7)
+
+
+def test_words_across_twelve_separate_rings_are_products():
+    def circuit(x, count):
+        for k in range(count):
+            qp.RY(1.0, 3 * k)
+            ring([3 * k, 3 * k + 1, 3 * k + 2], (x, 0.4))
+        spins = [qp.X(3 * k) @ qp.Z(3 * k + 2) for k in range(count)]
+        return qp.expval(qp.prod(*spins)), qp.var(qp.sum(*spins))
+
+    def with_slopes(count, **options):
+        def values(x):
+            return qp.math.stack(run(circuit, x, count, wires=3 * count, **options))
+
+        x = qp.numpy.array(0.7)
+        return values(x), qp.jacobian(values)(x)
+
+    (mean, variance), slopes = with_slopes(1, device="default.qubit")
+    wide, wide_slopes = with_slopes(12)
+    np.testing.assert_allclose(wide, [mean**12, 12 * variance], rtol=1e-9)
+    np.testing.assert_allclose(wide_slopes, 12 * slopes * [mean**11, 1], rtol=1e-9)
