@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from pennylane_flo._boxes import numeric, plain
+from pennylane_flo._boxes import boxed, numeric, plain
 from pennylane_flo._frames._clifford_frame import CliffordFrame
 from pennylane_flo._frames._elements import (
     CHANNEL,
@@ -65,6 +65,29 @@ def merged_back(
             for position in element.positions:
                 stacks[position].append(k)
     return list(rest.values()), frame
+
+
+def taken_apart(elements: Sequence[Element]) -> list[Element]:
+    """The elements, with one rotation for each word where a one-qubit gate may cancel one of them.
+
+    So ``CRZ`` with the right ``RZ`` leaves a rotation about ``Z Z``.
+    """
+    constants = [e for e in elements if e.kind is ROTATION and not boxed(e.data)]
+    local = {e.words[0] for e in constants if len(e.positions) == 1}
+    joint = {
+        id(e)
+        for e in constants
+        if len(e.positions) > 1 and not e.turns and not local.isdisjoint(e.words)
+    }
+    return [
+        part
+        for e in elements
+        for part in (
+            [rotation([w], [f], e.data, e.source) for w, f in zip(e.words, e.weights, strict=True)]
+            if id(e) in joint
+            else [e]
+        )
+    ]
 
 
 def _is_long(element: Element, frame: CliffordFrame) -> bool:

@@ -28,7 +28,12 @@ from pennylane_flo._frames._elements import (
     support,
     turns_of,
 )
-from pennylane_flo._frames._small_gates import by_amplitudes, by_dense_matrix, by_majorana_matrices
+from pennylane_flo._frames._small_gates import (
+    as_one_rotation,
+    by_amplitudes,
+    by_dense_matrix,
+    by_majorana_matrices,
+)
 from pennylane_flo._kernels import X, Z
 from pennylane_flo._lowering import (
     LARGEST_POWER,
@@ -210,12 +215,15 @@ class Reader:
             and len(positions) <= MAX_MATRIX_WIRES
         )
         prefers_matrix = False
+        given = isinstance(op, qp.QubitUnitary | qp.DiagonalQubitUnitary)
+        if small and given and (elements := as_one_rotation(op, positions, source)):
+            return elements
         if small and not (isinstance(op, Pow) and is_trainable(op)):
             steps = None if type(op) in _NEVER_GAUSSIAN else _gaussian_steps(op)
             if steps is not None and not any(boxed(step.values) for step in steps):
                 matrices = majorana_matrices(Circuit(len(positions), False, tuple(steps)))
                 return by_majorana_matrices(matrices, positions, source)
-            dense = isinstance(op, Controlled | qp.QubitUnitary | qp.DiagonalQubitUnitary)
+            dense = given or isinstance(op, Controlled)
             prefers_matrix = steps is None and (dense or len(positions) <= _SMALL)
         parts = None
         if not prefers_matrix and depth < _MAX_DEPTH:

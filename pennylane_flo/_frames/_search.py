@@ -15,7 +15,7 @@ from pennylane_flo._frames._attempt import Frame, lowered_in
 from pennylane_flo._frames._basis_states import without_known_bits
 from pennylane_flo._frames._chain_gates import misfit
 from pennylane_flo._frames._clifford_frame import cliffords, matched, pulled_back, trailing
-from pennylane_flo._frames._commuting import merged_back, towards_ends
+from pennylane_flo._frames._commuting import merged_back, taken_apart, towards_ends
 from pennylane_flo._frames._elements import EVOLUTION, WHOLE, Element, in_light_cone
 from pennylane_flo._frames._order_and_axes import arranged
 from pennylane_flo._frames._read_out import bit_table
@@ -83,6 +83,7 @@ class _Choice(NamedTuple):
     thorough: bool = True
     by_bits: bool = False
     local: bool = False
+    apart: bool = False
 
 
 class _Search:
@@ -120,6 +121,8 @@ class _Search:
         if (brackets := _brackets(elements)) not in (frozenset(), everything):
             choices.append(_Choice(_brackets, 1))
         frames = list(self._frames(choices))
+        if len(taken_apart(elements)) > len(elements):
+            frames += self._frames([_Choice(_none, 0, apart=True)])
 
         last, bit_gates = _last(elements), _bit_gates(elements)[1] if self._wanted.by_bits else []
         mended = 3 * (len(last) + len(bit_gates))
@@ -180,6 +183,7 @@ class _Search:
     def _frame(self, choice: _Choice) -> Frame:
         n = self._chain.n
         elements, bit_gates = _bit_gates(self._elements) if choice.by_bits else (self._elements, [])
+        elements = taken_apart(elements) if choice.apart else elements
         for _ in range(_RETRIES):
             absorbed = choice.absorbed(elements)
             if choice.thorough:

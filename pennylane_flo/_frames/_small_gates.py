@@ -42,6 +42,25 @@ def by_dense_matrix(
     return _sum(SUM, letters, coefficients, generic, positions, source)
 
 
+def as_one_rotation(
+    op: Operator, positions: tuple[int, ...], source: Operator
+) -> list[Element] | None:
+    """A constant gate as a rotation about a single Pauli word, if its matrix is one."""
+    if hides_exponential(op) or boxed(matrices := matrix_of(op, op.wires) + 0j):
+        return None
+    coefficients = _pauli_coefficients(matrices)
+    [others] = (np.abs(coefficients[:, 1:]) > NEGLIGIBLE).any(axis=0).nonzero()
+    if len(others) != 1:
+        return None
+    unitary_rounding(matrices)
+    cosine, sine = coefficients[:, 0], 1j * coefficients[:, 1 + others[0]]
+    phase = np.where(np.abs(cosine) > np.abs(sine), cosine, sine).conj()
+    angles = 2 * np.arctan2((sine * phase).real, (cosine * phase).real)
+    letters = np.unravel_index(1 + others[0], (4,) * len(positions))
+    own = word(positions, ("IXYZ"[letter] for letter in letters))
+    return [rotation([own], [1.0], _unbatched(angles), source)]
+
+
 def by_amplitudes(
     state: Array, positions: tuple[int, ...], source: Operator, rng: np.random.Generator
 ) -> list[Element]:

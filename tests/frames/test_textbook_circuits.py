@@ -34,6 +34,24 @@ def test_the_kicked_ising_model(n, bond, ring, expected):
     assert value == pytest.approx(expected, abs=1e-8)
 
 
+ZZ_SPELLINGS = {
+    "phase": lambda x, w: [qp.ControlledPhaseShift(-2 * x, w), *(qp.RZ(x, q) for q in w)],
+    "CRZ": lambda x, w: [qp.CRZ(-2 * x, w), qp.RZ(x, w[1])],
+    "matrix": lambda x, w: qp.QubitUnitary(1j * qp.IsingZZ.compute_matrix(x), w),
+    "diagonal": lambda x, w: qp.DiagonalQubitUnitary(np.exp(1j * x * np.array([0, 1, 1, 0])), w),
+}
+
+
+@pytest.mark.parametrize("name", ZZ_SPELLINGS)
+def test_other_spellings_of_the_ising_bond(name):
+    def circuit(n, bond):
+        kicked(n, bond=bond, steps=6)
+        return [qp.expval(qp.Z(q)) for q in (0, n - 1)]
+
+    expected = run(circuit, 8, qp.IsingZZ, wires=8, device="default.qubit")
+    np.testing.assert_allclose(run(circuit, 60, ZZ_SPELLINGS[name], wires=60), expected, atol=1e-11)
+
+
 def test_every_spin_of_a_kicked_ring_is_alike():
     """Here the light cones cover the ring, so that it cannot be cut open."""
 
