@@ -52,6 +52,13 @@ def corrected(value: Array, exact: np.ndarray) -> Array:
     return value + (exact - plain(value)) if isbox(value) else exact
 
 
+def dot(first: Array, second: Array) -> Array:
+    """``anp.dot``, whose reverse pass warns if a real array meets a complex one."""
+    if first.dtype.kind != second.dtype.kind and boxed(first, second):
+        first, second = first + 0j, second + 0j
+    return anp.dot(first, second)
+
+
 def columns(values: Sequence[Any]) -> Array:
     """Numbers and batches of numbers, side by side as ``[batch, value]``."""
     if {float, np.float64}.issuperset(map(type, values)):

@@ -10,7 +10,7 @@ from math import prod
 import autograd.numpy as anp
 import numpy as np
 
-from pennylane_flo._boxes import Array, plain
+from pennylane_flo._boxes import Array, dot, plain
 from pennylane_flo._expansions._expectations import with_watched
 from pennylane_flo._expansions._forms import (
     Carried,
@@ -57,8 +57,8 @@ class Amplitudes:
         sectors = dict.fromkeys(self._runs, 1)
         carried = Carried(self.circuit, [in_sector(step, sectors) for step in steps], [end, *forms])
         rows = carried.vectors([end])
-        self.covariance = anp.dot(carried.turned(rows), rows.T)
-        self.vectors = [anp.dot(carried.vectors(level.forms), rows.T) for level in self.levels]
+        self.covariance = dot(carried.turned(rows), rows.T)
+        self.vectors = [dot(carried.vectors(level.forms), rows.T) for level in self.levels]
 
         self._likely = sample_bits(plain(self.covariance)[None, :-1, :-1], np.full((1, 1, n), 0.5))[
             0, 0
@@ -67,10 +67,10 @@ class Amplitudes:
             np.eye(2 * n + 1),
             np.pad(paired_covariance(1.0 - 2 * self._likely), (0, 1)),
         )
-        overlap = one - anp.dot(self.covariance, reference)
+        overlap = one - dot(self.covariance, reference)
         self.log_scale = anp.linalg.slogdet(overlap)[1] / 2 - n * np.log(2)
         inverse = anp.linalg.inv(overlap)
-        between = anp.dot(anp.dot(one + 1j * reference, inverse), one + 1j * self.covariance)
+        between = dot(dot(one + 1j * reference, inverse), one + 1j * self.covariance)
         self._transition = (between - between.T) / 2j
 
     def problem(self, strings: np.ndarray) -> tuple[Array, Array, list[Terms], int]:
@@ -87,7 +87,7 @@ class Amplitudes:
         watched = [level.side for level in levels].index(0)
         parts = [*self.vectors[:watched], forms, *self.vectors[watched:]]
         vectors = anp.concatenate([part + 0j for part in parts])
-        matrix = pairwise(levels, vectors, anp.dot(vectors, self._transition))
+        matrix = pairwise(levels, vectors, dot(vectors, self._transition))
         return matrix, weights_of(levels), [level.terms for level in levels], watched
 
     def _flips(self, strings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

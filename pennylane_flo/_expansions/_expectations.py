@@ -8,7 +8,7 @@ from typing import NamedTuple
 import autograd.numpy as anp
 import numpy as np
 
-from pennylane_flo._boxes import Array, placed
+from pennylane_flo._boxes import Array, dot, placed
 from pennylane_flo._expansions._budget import check_terms
 from pennylane_flo._expansions._forms import (
     Carried,
@@ -150,9 +150,9 @@ def _quadratic(job: Job, carried: Carried, end: int) -> Array:
     total, slope = with_slope(matrix, weights_of(job.levels), [level.terms for level in job.levels])
     sides = np.concatenate([np.full(level.terms.width, level.side) for level in job.levels])
     turned = carried.turned(rows)
-    links = sides * anp.dot(rows, vectors.T) + 1j * anp.dot(turned, vectors.T)
-    moved = anp.dot(links, slope)
+    links = sides * dot(rows, vectors.T) + 1j * dot(turned, vectors.T)
+    moved = dot(links, slope)
     if len(first) > 4 * len(modes):
-        return (1j * total * anp.dot(turned, rows.T) - anp.dot(moved, links.T))[first, second]
+        return (1j * total * dot(turned, rows.T) - dot(moved, links.T))[first, second]
     direct = anp.sum(turned[first] * rows[second], axis=1)
     return 1j * total * direct - anp.sum(moved[first] * links[second], axis=1)

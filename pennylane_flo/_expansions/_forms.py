@@ -12,7 +12,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from pennylane_flo._autodiff import answers, majorana_matrices
-from pennylane_flo._boxes import Array
+from pennylane_flo._boxes import Array, dot
 from pennylane_flo._kernels import Terms
 from pennylane_flo.gaussian import Circuit, Query, Step, Unitary
 
@@ -127,14 +127,14 @@ class Carried:
         for time, modes, matrix, _ in forms:
             known, start = self._rows_at[time]
             rows = self._rows[start + known.searchsorted(modes)]
-            parts.append(rows if matrix is None else anp.dot(matrix, rows))
+            parts.append(rows if matrix is None else dot(matrix, rows))
         kind = np.result_type(*(part.dtype for part in parts)).type(0)
         return anp.concatenate([part + kind for part in parts])
 
     def turned(self, vectors: Array) -> Array:
         """``vectors`` times the input's covariance matrix."""
         if self._covariance is not None:
-            return anp.dot(vectors, self._covariance)
+            return dot(vectors, self._covariance)
         n = vectors.shape[1] // 2
         return vectors[:, np.append(np.arange(2 * n) ^ 1, 0)] * np.append(
             np.tile([-1.0, 1.0], n), 0
@@ -154,4 +154,4 @@ def pairwise(levels: Sequence[Level], vectors: Array, turned: Array) -> Array:
         .argsort()
     )
     order = np.sign(ranks - ranks[:, None])
-    return order * anp.dot(vectors, vectors.T) + 1j * anp.dot(turned, vectors.T)
+    return order * dot(vectors, vectors.T) + 1j * dot(turned, vectors.T)

@@ -15,6 +15,7 @@ from pennylane_flo._expansions import Blocks, Branching, gaussian_part, with_par
 from pennylane_flo._frames._chain_gates import bloch_gate, chain_gates, exchange_matrix
 from pennylane_flo._frames._clifford_frame import CliffordFrame
 from pennylane_flo._frames._elements import Element, mapped, pauli, single_letters
+from pennylane_flo._frames._fusion import fused
 from pennylane_flo._frames._input_blocks import InputBlock, input_blocks, is_gaussian, with_inputs
 from pennylane_flo._frames._order_and_axes import Arrangement
 from pennylane_flo._frames._read_out import Image, gaussian_read_out, local_read_out
@@ -78,7 +79,10 @@ def lowered_in(
     for wire in range(chain.n):
         [(position, starts[position])] = arrangement.word(((wire, Z),))
     expanded = any(isinstance(piece, Branching) for gate in gates for piece in gate.pieces or ())
-    blocks = input_blocks(gates, starts) if expanded else []
+    blocks = []
+    if expanded:
+        gates = fused(gates, chain)
+        blocks = input_blocks(gates, starts)
 
     def assemble(given: Callable[[InputBlock], bool]) -> Lowered:
         return _assembled(

@@ -8,7 +8,7 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.ops import MidMeasure
 
-from pennylane_flo._boxes import Array, batched, plain
+from pennylane_flo._boxes import Array, batched, dot, plain
 from pennylane_flo._expansions import Closing, Expansion, Product, shortest
 from pennylane_flo._frames._elements import (
     BLOCH,
@@ -77,7 +77,7 @@ def chain_gates(elements: Sequence[Element], arrangement: Arrangement, chain: Ch
         elif kind is ROTATION:
             pieces = _rotation(element, arrangement, chain)
         else:
-            pieces = [_expansion(element, chain)]
+            pieces = [expansion_of(element, chain)]
         if pieces is None or pieces:
             gates.append(Gate(element, positions, pieces, source))
     return gates
@@ -151,15 +151,16 @@ def _rotation(element: Element, arrangement: Arrangement, chain: Chain) -> list[
             weights = anp.stack([anp.cos(half) + 0j, -1j * anp.sin(half)], axis=1)
             pieces.append(Expansion(weights, source, (Product(()), Product(word)), chain.n))
     if (count := sum(isinstance(piece, Expansion) for piece in pieces)) > 1:
-        whole = _expansion(element, chain)
+        whole = expansion_of(element, chain)
         return [whole] if len(whole.products) < 2**count else pieces
     return pieces
 
 
-def _expansion(element: Element, chain: Chain) -> Expansion:
+def expansion_of(element: Element, chain: Chain) -> Expansion:
+    """The shortest expansion of a rotation or a sum."""
     words, coefficients, generic = sentence(element)
     products, matrix = shortest(words, generic)
-    return Expansion(anp.dot(coefficients, matrix), element.source, products, chain.n)
+    return Expansion(dot(coefficients, matrix), element.source, products, chain.n)
 
 
 def _closing(

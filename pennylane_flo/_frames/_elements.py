@@ -170,6 +170,20 @@ def _multiplied_out(element: Element, angle: Array) -> tuple[list[Word], Array]:
     return list(total), anp.stack(list(total.values()), axis=1)
 
 
+def word_actions(words: Sequence[Word], wires: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """For each word and amplitude, the amplitude that it is made of, and the phase."""
+    bit = {position: 1 << (len(wires) - 1 - k) for k, position in enumerate(wires)}
+    flips, reads = (
+        np.array([sum(bit[p] for p, l in word if l != other) for word in words], int)
+        for other in (Z, X)
+    )
+    sources = np.arange(2 ** len(wires)) ^ flips[:, None]
+    quarters = np.bitwise_count(flips & reads)[:, None] + 2 * np.bitwise_count(
+        sources & reads[:, None]
+    )
+    return sources, np.array([1, 1j, -1, -1j])[quarters % 4]
+
+
 def inverse(element: Element) -> Element:
     """The adjoint of a rotation or a sum."""
     if element.kind is SUM:

@@ -13,7 +13,7 @@ from pennylane.operation import Operator
 from pennylane_flo._boxes import PAULIS, Array, boxed, plain
 from pennylane_flo._expansions import BlockState, Expansion, Product, block_covariance
 from pennylane_flo._frames._chain_gates import bloch_gate
-from pennylane_flo._frames._elements import ROTATION, STATE, SUM, Element, sentence
+from pennylane_flo._frames._elements import ROTATION, STATE, SUM, Element, sentence, word_actions
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._lowering import MAX_MATRIX_WIRES, NEGLIGIBLE, Gate, Word, dense_majoranas
 from pennylane_flo.gaussian import GivenState
@@ -191,20 +191,6 @@ def _evolved(
         generic = (moved[:, :, None] * (generic[:, sources] * phases)).sum(axis=1)
         generic = generic / np.linalg.norm(generic, axis=1, keepdims=True)
     return state, generic
-
-
-def word_actions(words: Sequence[Word], wires: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """For each word and amplitude, the amplitude that it is made of, and the phase."""
-    bit = {position: 1 << (len(wires) - 1 - k) for k, position in enumerate(wires)}
-    flips, reads = (
-        np.array([sum(bit[p] for p, l in word if l != other) for word in words], int)
-        for other in (Z, X)
-    )
-    sources = np.arange(2 ** len(wires)) ^ flips[:, None]
-    quarters = np.bitwise_count(flips & reads)[:, None] + 2 * np.bitwise_count(
-        sources & reads[:, None]
-    )
-    return sources, np.array([1, 1j, -1, -1j])[quarters % 4]
 
 
 def _factored(

@@ -5,8 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pennylane_flo._frames._chain_gates import bloch_gate, chain_gates, exchange_matrix
-from pennylane_flo._frames._elements import ROTATION, SUM, WHOLE, Element, about_z, sentence, times
-from pennylane_flo._frames._input_blocks import word_actions
+from pennylane_flo._frames._elements import (
+    ROTATION,
+    SUM,
+    WHOLE,
+    Element,
+    about_z,
+    sentence,
+    times,
+    word_actions,
+)
 from pennylane_flo._frames._order_and_axes import Arrangement, is_bilinear
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._lowering import MAX_MATRIX_WIRES, NEGLIGIBLE, Chain, Gate, Word, monomials_of

@@ -276,7 +276,7 @@ def _gaussian_steps(op: Operator) -> list | None:
     """The steps of a gate that is Gaussian along its own wires."""
     try:
         return merged(p for gate in expand(op, Chain(op.wires)) for p in unitary_pieces(gate))
-    except NotGaussian:
+    except (NotGaussian, NotImplementedError):  # A trained SpecialUnitary has no decomposition.
         return None
 
 

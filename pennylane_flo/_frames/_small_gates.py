@@ -1,5 +1,6 @@
 """Elements from the matrix of a small gate, or the amplitudes of a small state."""
 
+from collections.abc import Sequence
 from itertools import product
 from math import pi
 
@@ -9,7 +10,16 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from pennylane_flo._boxes import PAULIS, Array, batched, boxed, plain
-from pennylane_flo._frames._elements import STATE, SUM, Element, Kind, pauli, rotation
+from pennylane_flo._frames._elements import (
+    STATE,
+    SUM,
+    Element,
+    Kind,
+    pauli,
+    rotation,
+    sentence,
+    word_actions,
+)
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._lowering import NEGLIGIBLE, NotGaussian, Word, unitary_rounding, word
 from pennylane_flo._pennylane import hides_exponential, matrix_of
@@ -59,6 +69,23 @@ def as_one_rotation(
     letters = np.unravel_index(1 + others[0], (4,) * len(positions))
     own = word(positions, ("IXYZ"[letter] for letter in letters))
     return [rotation([own], [1.0], _unbatched(angles), source)]
+
+
+def multiplied(elements: Sequence[Element], rng: np.random.Generator) -> list[Element]:
+    """The product of rotations and sums on a few wires, named for the first."""
+    positions = tuple(sorted({position for e in elements for position in e.positions}))
+    total = generic = np.eye(2 ** len(positions))[None]
+    for element in elements:
+        words, coefficients, moved = sentence(element, rng.uniform(0.5, 1))
+        sources, phases = word_actions(words, positions)
+        total, generic = (
+            anp.sum((own[:, :, None] * phases)[..., None] * matrix[:, sources], axis=1)
+            for own, matrix in ((coefficients, total), (moved, generic))
+        )
+        generic = generic / np.linalg.norm(generic, axis=(1, 2), keepdims=True)
+    letters = list(product("IXYZ", repeat=len(positions)))
+    pair = _pauli_coefficients(total), _pauli_coefficients(generic * 2 ** (len(positions) / 2))
+    return _sum(SUM, letters, *pair, positions, elements[0].source)
 
 
 def by_amplitudes(

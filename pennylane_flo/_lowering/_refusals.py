@@ -103,7 +103,7 @@ def _is_beyond_lightning(op: Operator) -> bool:
 def check_finite(operations: Sequence[Operator]) -> None:
     for op in operations:
         for leaf in map(plain, qp.pytrees.flatten(op)[0]):
-            if leaf.dtype.kind in "fc":
+            if leaf.dtype.kind in "fc" and not np.isfinite(leaf).all():
                 checked_array(leaf, f"The parameter of {describe(op)}", complex)
 
 

@@ -103,6 +103,9 @@ OTHERS = {
     "product": lambda: qp.CNOT([0, 1]) @ qp.RX(0.3, 4) @ qp.T(1),
     "scattered template": lambda: flo.HaarPassiveFLO(wires=[1, 5], seed=3),
     "late state": lambda: qp.StatePrep(UNITARY[0, :4] / np.linalg.norm(UNITARY[0, :4]), [2, 3]),
+    "arbitrary": lambda: qp.ArbitraryUnitary(np.arange(15) / 5, [1, 6]),
+    "layers": lambda: qp.StronglyEntanglingLayers(np.arange(18.0).reshape(2, 3, 3), [1, 4, 2]),
+    "adder": lambda: qp.Adder(3, [6, 1, 4]),
     "double": lambda: qp.FermionicDoubleExcitation(0.4, [0, 1], [3, 4]),
 }
 
@@ -111,6 +114,42 @@ OTHERS = {
 def test_gates_without_a_name(name):
     measurements = [qp.expval(pauli_sum(range(N), 1)), qp.probs([1, 4])]
     assert_agreement([haar(1), OTHERS[name](), haar(2)], measurements)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10**6))
+def test_a_long_run_on_three_wires_takes_the_terms_of_one_gate(seed):
+    rng = np.random.default_rng(seed)
+    wires = rng.permutation(N).tolist()
+    ends = [qp.RY(0.4, wires[3]), qp.RZ(0.2, wires[3]), qp.RX(0.3, wires[3])]
+    run = []
+    for cls in rng.choice([cls for cls in NAMED if cls.num_wires <= 3], 30):
+        angles = rng.choice([0.0, np.pi / 2, *rng.uniform(-7, 7, 4)], cls.num_params)
+        run.append(cls(*angles, wires=rng.permutation(wires[:3])[: cls.num_wires].tolist()))
+    run[10:10] = ends
+    first, last = (
+        [flo.HaarActiveFLO(wires=range(N), seed=seed + k)][: rng.integers(2) + k] for k in (0, 1)
+    )
+    operations, measurements = [*first, *run, *last], [qp.expval(qp.Z(wires[0]))]
+    ours = execute("flo.matchgate", operations, measurements, max_terms=4**8)
+    assert ours == pytest.approx(execute("default.qubit", operations, measurements), abs=1e-10)
+
+
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+@pytest.mark.parametrize("gate", [qp.ArbitraryUnitary, qp.SpecialUnitary])
+@pytest.mark.parametrize("scale", [0.0, 0.1])
+def test_gradients_by_the_angles_of_a_general_gate_on_two_wires(gate, scale):
+    def value(x, name):
+        def circuit():
+            haar(1), gate(x, [5, 2]), haar(2)
+            return qp.expval(qp.Z(0)), qp.expval(qp.X(0) @ qp.Z(3))
+
+        return sum(qp.QNode(circuit, qp.device(name, wires=N))())
+
+    x, direction = scale * np.arange(15), np.random.default_rng(0).normal(size=15)
+    ahead, behind = (value(x + h * direction, "default.qubit") for h in (1e-6, -1e-6))
+    slopes = qp.grad(value, argnums=0)(x, "flo.matchgate")
+    assert slopes @ direction == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
 
 
 @settings(max_examples=40)

@@ -95,6 +95,7 @@ def test_against_separate_pfaffians_on_a_hundred_wires():
 
 @pytest.mark.parametrize("framework", JACOBIANS)
 @pytest.mark.parametrize("x", [np.zeros(3), np.array([0.3, np.pi / 2, 1.1])])
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
 def test_gradients_by_the_gates_angles(framework, x):
     def circuit(x):
         qp.X(2)
