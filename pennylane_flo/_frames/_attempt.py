@@ -14,7 +14,7 @@ from pennylane_flo._boxes import boxed
 from pennylane_flo._expansions import Blocks, Branching, gaussian_part, with_parities, with_reach
 from pennylane_flo._frames._chain_gates import bloch_gate, chain_gates, exchange_matrix
 from pennylane_flo._frames._clifford_frame import CliffordFrame
-from pennylane_flo._frames._elements import Element, mapped, pauli, single_letters
+from pennylane_flo._frames._elements import Element, pauli, single_letters
 from pennylane_flo._frames._fusion import fused
 from pennylane_flo._frames._input_blocks import InputBlock, input_blocks, is_gaussian, with_inputs
 from pennylane_flo._frames._order_and_axes import Arrangement
@@ -63,11 +63,8 @@ def lowered_in(
 ) -> Lowered:
     """Lower the circuit; the ``measured`` wires are read in random runs, unless ``exact``."""
     arrangement = frame.arrangement
-    on_chain = cache(lambda word: (1.0, arrangement.word(word)))
     chain = Chain(device.labels[wire] for wire in np.argsort(arrangement.places))
-    elements = frame.elements
-    if list(arrangement.places) != list(range(chain.n)) or set(arrangement.axes) != {Z}:
-        elements = [mapped(element, on_chain) for element in elements]
+    elements = arrangement.elements(frame.elements)
     gates = chain_gates(elements, arrangement, chain)
 
     def image(word: Word) -> tuple[float, Word]:

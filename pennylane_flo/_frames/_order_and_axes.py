@@ -2,12 +2,22 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from pennylane.ops import MidMeasure
 
-from pennylane_flo._frames._elements import EVOLUTION, ROTATION, STATE, SUM, WHOLE, Element, times
+from pennylane_flo._frames._elements import (
+    EVOLUTION,
+    ROTATION,
+    STATE,
+    SUM,
+    WHOLE,
+    Element,
+    support,
+    times,
+)
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._lowering import MAX_MATRIX_WIRES, Watch, Word, is_block
 
@@ -28,6 +38,21 @@ class Arrangement(NamedTuple):
     def word(self, word: Word) -> Word:
         """The word as it reads on the chain."""
         return tuple(sorted((self.places[p], _LETTERS[self.axes[p]][letter]) for p, letter in word))
+
+    def elements(self, elements: Sequence[Element]) -> Sequence[Element]:
+        """The elements as they read on the chain."""
+        if list(self.places) == list(range(len(self.places))) and set(self.axes) == {Z}:
+            return elements
+
+        @cache
+        def images(words: tuple[Word, ...]) -> tuple[tuple[Word, ...], tuple[int, ...]]:
+            return (own := tuple(map(self.word, words))), support(own)
+
+        result = []
+        for kind, words, weights, data, _, source, turns in elements:
+            words, positions = images(words)
+            result.append(Element(kind, words, weights, data, positions, source, turns))
+        return result
 
     def straddles(self, positions: Sequence[int]) -> bool:
         """Whether some of these places are on a ring, and others are not."""

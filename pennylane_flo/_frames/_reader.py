@@ -133,16 +133,10 @@ class Reader:
         return [element for op in operations for element in self._any(op, source, depth + 1)]
 
     def _named(self, op: Operator, kind: type, source: Operator) -> list[Element]:
-        positions, elements = self._chain.positions(op.wires.labels), []
-        for letters, weights, angle in NAMED[kind]:
+        elements = []
+        for words, weights, angle, own in _spelled(kind, self._chain.positions(op.wires.labels)):
             if angle is None and isinstance(angle := op.data[0], float) and not isfinite(angle):
                 check_finite([source])
-            words = _words(letters, positions)
-            own = (
-                positions
-                if len(words[0]) == len(positions) or len(words) > 1
-                else (words[0][0][0],)
-            )
             elements.append(
                 Element(ROTATION, words, weights, angle, own, source, turns_of(angle, weights))
             )
@@ -249,6 +243,17 @@ class Reader:
         raise NotGaussian(
             f"it has no matrix on at most {MAX_MATRIX_WIRES} wires, and no short decomposition"
         )
+
+
+@lru_cache(maxsize=2**14)
+def _spelled(kind: type, positions: tuple[int, ...]) -> list[tuple]:
+    """The words, weights, fixed angle and positions of each rotation in a named gate."""
+    rotations = []
+    for letters, weights, angle in NAMED[kind]:
+        words = _words(letters, positions)
+        own = positions if len(words) > 1 or len(words[0]) == len(positions) else support(words)
+        rotations.append((words, weights, angle, own))
+    return rotations
 
 
 @lru_cache(maxsize=2**14)

@@ -1,7 +1,7 @@
 """One-qubit gates that are not Gaussian: they belong to the input state or to the read-out."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import dropwhile
 
 import autograd.numpy as anp
@@ -78,29 +78,43 @@ def split_ends(
 
     Only the gates that are not Gaussian move, and with them those between them and the wire's end.
     """
-    if not (local := {gate.positions[0] for gate in gates if gate.pieces is None}):
+    if not (movers := {k for k, gate in enumerate(gates) if gate.pieces is None}):
         return {}, gates, {}
-    histories = defaultdict(list)
-    for k, gate in enumerate(gates):
-        for position in local.intersection(gate.positions):
-            histories[position].append(k)
-
-    preludes, postludes, moved = {}, {}, set()
-    for position, history in histories.items():
-        pinned = [k for k in history if pins(gates[k])] or [len(gates)]
-        movers = [k for k in history if gates[k].pieces is None]
-        for source in (gates[k].source for k in movers if pinned[0] <= k <= pinned[-1]):
-            raise refusal(source, _IN_THE_MIDDLE if len(source.wires) == 1 else "")
-        if early := [k for k in movers if k < pinned[0]]:
-            moved.update(own := [k for k in history if k <= early[-1]])
-            preludes[position] = [gates[k] for k in own]
-        if late := [k for k in movers if k > pinned[-1]]:
-            moved.update(own := [k for k in history if k >= late[0]])
-            postludes[position] = [gates[k] for k in own]
-    for gate in gates:
-        if _is_given(gate) and any(p in preludes for p in gate.positions):
+    local = {gates[k].positions[0] for k in movers}
+    heads, first_pins = _until_pinned(gates, range(len(gates)), local, movers)
+    tails, _ = _until_pinned(gates, reversed(range(len(gates))), set(first_pins), movers)
+    moved = {k for own in (*heads.values(), *tails.values()) for k in own}
+    for source in (gates[k].source for k in sorted(movers - moved)):
+        raise refusal(source, _IN_THE_MIDDLE if len(source.wires) == 1 else "")
+    for gate in (first_pins[position] for position in heads if position in first_pins):
+        if _is_given(gate):
             raise refusal(gate.source, NOT_FIRST)
-    return preludes, [gate for k, gate in enumerate(gates) if k not in moved], postludes
+    return (
+        {position: [gates[k] for k in own] for position, own in heads.items()},
+        [gate for k, gate in enumerate(gates) if k not in moved],
+        {position: [gates[k] for k in reversed(own)] for position, own in tails.items()},
+    )
+
+
+def _until_pinned(
+    gates: Sequence[Gate], order: Iterable[int], positions: set[int], movers: set[int]
+) -> tuple[dict[int, list[int]], dict[int, Gate]]:
+    """In this order, each wire's gates up to the last mover before its first pin, and that pin."""
+    free, first_pins = set(positions), {}
+    passed: dict[int, list[int]] = defaultdict(list)
+    chosen: dict[int, list[int]] = defaultdict(list)
+    for k in order:
+        if not free:
+            break
+        for position in free.intersection(gates[k].positions):
+            if pins(gates[k]):
+                first_pins[position] = gates[k]
+                free.remove(position)
+            elif k in movers:
+                chosen[position] += [*passed.pop(position, ()), k]
+            else:
+                passed[position].append(k)
+    return chosen, first_pins
 
 
 def pins(gate: Gate) -> bool:
