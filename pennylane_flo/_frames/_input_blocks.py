@@ -1,6 +1,6 @@
 """Entangled inputs: the first gates on a few wires, taken together as the state that they make."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from math import inf, prod
@@ -24,6 +24,9 @@ _ALWAYS_GAUSSIAN = 3
 
 _PURE = 1e-13
 _MOST_GATES = 1000
+
+_Leading = tuple[tuple[int, ...], list[int]]
+"""The ascending wires of a block, and the indices of its gates."""
 
 
 class InputBlock(NamedTuple):
@@ -67,13 +70,45 @@ def _parity(support: np.ndarray) -> int | None:
 
 def input_blocks(gates: Sequence[Gate], starts: Sequence[int]) -> list[InputBlock]:
     """The blocks of a circuit whose wires start in the +1 eigenstates of the letters ``starts``."""
-    blocks, rng = [], np.random.default_rng(0)
-    for wires, indices in _leading(gates):
+    rng, taken = np.random.default_rng(0), _prepared_apart(gates)
+
+    def block(wires: tuple[int, ...], indices: list[int]) -> InputBlock:
         state, generic = _evolved([gates[k].op for k in indices], wires, starts, rng)
         free, wires, state, generic = _factored(state, generic, wires)
         [support] = (np.abs(generic) > NEGLIGIBLE).any(axis=0).nonzero()
-        blocks.append(InputBlock(indices, free, wires, state, support, gates[indices[-1]].source))
+        return InputBlock(indices, free, wires, state, support, gates[indices[-1]].source)
+
+    blocks = []
+    for row, members in _interleaved(_leading(gates)):
+        idle = set(row).difference(*(wires for wires, _ in members))
+        if len(members[0][0]) < len(row) <= MAX_MATRIX_WIRES and taken.isdisjoint(idle):
+            whole = block(tuple(row), sorted(k for _, own in members for k in own))
+            if whole.is_definite:  # Only wires in a row have a covariance matrix of their own.
+                blocks.append(whole)
+                continue
+        blocks += [block(*member) for member in members]
     return blocks
+
+
+def _interleaved(blocks: Iterable[_Leading]) -> list[tuple[range, list[_Leading]]]:
+    """The shortest rows of wires that cut no block, each with its blocks."""
+    rows: list[tuple[range, list[_Leading]]] = []
+    for wires, indices in sorted(blocks):
+        row, members = rows.pop() if rows and wires[0] in rows[-1][0] else (range(wires[0], 0), [])
+        rows.append((range(row.start, max(row.stop, wires[-1] + 1)), [*members, (wires, indices)]))
+    return rows
+
+
+def _prepared_apart(gates: Sequence[Gate]) -> set[int]:
+    """The wires whose input is set by gates that nothing may precede."""
+    pinned: set[int] = set()
+    apart: set[int] = set()
+    for gate in gates:
+        if gate.pieces is None or isinstance(gate.pieces[0], GivenState):
+            apart.update(set(gate.positions) - pinned)
+        elif len(gate.positions) > 1:
+            pinned.update(gate.positions)
+    return apart
 
 
 def with_inputs(
@@ -138,7 +173,7 @@ def _in_block(gate: Gate) -> Gate:
     return gate._replace(pieces=pieces)
 
 
-def _leading(gates: Sequence[Gate]) -> Iterator[tuple[tuple[int, ...], list[int]]]:
+def _leading(gates: Sequence[Gate]) -> Iterator[_Leading]:
     """The wires and gates of each block: expansions near the start, with all that precedes them."""
     Past = tuple[frozenset[int], frozenset[int]]
     pasts: dict[int, Past | None] = {}

@@ -189,3 +189,38 @@ def test_many_trained_states_and_a_ring():
     wide, narrow = (qp.grad(lambda x, n=n: limited(circuit, n, 1, x, n, True))(x) for n in (60, 16))
     np.testing.assert_allclose(wide, narrow, atol=1e-12)
     assert qp.grad(lambda x: limited(circuit, 60, 1, x, 60, False))(x)[0] != 0
+
+
+PAIR = np.array([0.6, 0, 0, 0.8j])
+INTERLEAVED = {
+    "crossed": lambda q: [qp.StatePrep(PAIR, [q + k, q + k + 2]) for k in (0, 1)],
+    "nested": lambda q: [qp.StatePrep(PAIR, [q + k, q + 3 - k]) for k in (0, 1)],
+    "around a filled wire": lambda q: [qp.X(q + 1), qp.RY(0.7, q), qp.CNOT([q, q + 3])],
+}
+
+
+@pytest.mark.parametrize("name", INTERLEAVED)
+def test_many_blocks_whose_wires_are_not_neighbours(name):
+    def circuit(n):
+        for q in range(0, n, 4):
+            INTERLEAVED[name](q)
+        flo.HaarActiveFLO(wires=range(8), seed=1)
+        if n > 8:  # This puts every block in the light cone, and changes nothing.
+            qp.adjoint(flo.HaarActiveFLO)(wires=range(n), seed=2)
+            flo.HaarActiveFLO(wires=range(n), seed=2)
+        return qp.expval(qp.Z(0)), qp.expval(qp.Z(1) @ qp.Z(6))
+
+    expected = run(circuit, 8, wires=8, device="default.qubit")
+    np.testing.assert_allclose(run(circuit, 80, wires=80), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "between", [lambda: qp.RY(0.4, 1), lambda: flo.GaussianState(np.zeros((2, 2)), [1])]
+)
+def test_a_block_around_a_wire_with_an_input_of_its_own(between):
+    def circuit():
+        qp.Hadamard(0), qp.CNOT([0, 2]), between()
+        flo.HaarActiveFLO(wires=range(7), seed=1)
+        return qp.expval(qp.Z(0)), qp.expval(qp.Z(1) @ qp.X(6))
+
+    agree(circuit, wires=7, peer="default.mixed")
