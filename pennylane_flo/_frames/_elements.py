@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import autograd.numpy as anp
 import numpy as np
 from pennylane.operation import Channel as ChannelOperation, Operator
-from pennylane.ops import Conditional, MidMeasure
+from pennylane.ops import Conditional
 
 from pennylane_flo._boxes import PAULIS, Array, batched, boxed, plain
 from pennylane_flo._kernels import X, Y, Z
-from pennylane_flo._lowering import Watch, Word, bloch_rotation
+from pennylane_flo._lowering import Word, bloch_rotation
 
 _ROUNDING = 5e-14
 """How far from a multiple of π/2 rounding may leave a constant angle."""
@@ -199,20 +199,6 @@ def about_z(position: int, x: tuple[float, Word], z: float, source: Operator) ->
     turns = {(1, X): 0, (-1, Y): 1, (-1, X): 2, (1, Y): 3}[int(sign), letter]
     gates = [rotation([((position, Z),)], [1.0], turns * pi / 2, source)] if turns else []
     return gates + [pauli(((position, X),), source)] * (z < 0)
-
-
-def in_light_cone(elements: Sequence[Element], positions: Sequence[int], n: int) -> list[Element]:
-    """The elements that can change what is measured on these wires, or in mid-circuit."""
-    live = set(positions)
-    kept: list[Element] = []
-    for k in reversed(range(len(elements))):
-        if len(live) == n:
-            return [*elements[: k + 1], *reversed(kept)]
-        element = elements[k]
-        if not live.isdisjoint(element.positions) or isinstance(element.data, MidMeasure | Watch):
-            live.update(element.positions)
-            kept.append(element)
-    return kept[::-1]
 
 
 @lru_cache(maxsize=2**14)

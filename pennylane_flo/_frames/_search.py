@@ -16,10 +16,11 @@ from pennylane_flo._frames._basis_states import without_known_bits
 from pennylane_flo._frames._chain_gates import misfit
 from pennylane_flo._frames._clifford_frame import cliffords, matched, pulled_back, trailing
 from pennylane_flo._frames._commuting import merged_back, taken_apart, towards_ends
-from pennylane_flo._frames._elements import EVOLUTION, WHOLE, Element, in_light_cone
+from pennylane_flo._frames._elements import EVOLUTION, WHOLE, Element
 from pennylane_flo._frames._order_and_axes import arranged
 from pennylane_flo._frames._read_out import bit_table
 from pennylane_flo._frames._reader import Reader
+from pennylane_flo._frames._visible_gates import in_light_cone
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._lowering import BitGate, Chain, Lowered, lower, refusal, with_way_out
 
@@ -92,7 +93,8 @@ class _Search:
     def __init__(self, operations: Sequence[Operator], chain: Chain, wanted: Wanted) -> None:
         self._operations, self._chain, self._wanted = operations, chain, wanted
         self._reader = Reader(chain)
-        self._elements = in_light_cone(self._reader.read(operations), wanted.positions, chain.n)
+        elements = self._reader.read(operations)
+        self._elements = in_light_cone(elements, wanted.positions, wanted.diagonal, chain.n)
         self.best: Lowered | None = None
         self.least = inf
         self.errors: list[DeviceError] = []

@@ -9,7 +9,12 @@ from pennylane.operation import Operator
 from pennylane.ops.functions.equal import _equal_dispatch
 from pennylane.tape import QuantumScript
 
-_SPELLINGS = {"vnentropy": "vn_entropy", "mutualinfo": "mutual_info"}
+_SPELLINGS = {
+    "vnentropy": "vn_entropy",
+    "mutualinfo": "mutual_info",
+    "shadow": "classical_shadow",
+    "shadowexpval": "shadow_expval",
+}
 
 
 def measurement_name(mp: MeasurementProcess) -> str:

@@ -87,12 +87,14 @@ def draw_branching(
     rng: np.random.Generator,
 ) -> list[np.ndarray]:
     """What each experiment gives in ``count`` of the ``shots``, each with its own errors."""
+    from tqdm import tqdm
+
     needs = together([source.formula for source in sources])
     pure = any(isinstance(query, StringSampler) for query in needs.queries)
     patterns = noise_patterns(lowered, count, pure, rng)
     common = replace(lowered, pure=True, blocks=None, repeats=len(patterns) * -(-shots // count))
     parts = []
-    for circuit, members in patterns:
+    for circuit, members in tqdm(patterns, "Noisy circuits", delay=2, mininterval=1, leave=False):
         known = needs.finish(answers_to(replace(common, circuit=circuit()), needs.queries))
         parts.append(
             [s.draw(own, len(members), rng) for s, own in zip(sources, known, strict=True)]
