@@ -125,20 +125,20 @@ def values_of(circuit: Circuit, jobs: Sequence[Job], size: int) -> Array:
         forms += [Forms(end, job.pairs.ravel()) for job in own if job.pairs is not None]
         carried = Carried(circuit, [in_sector(step, sectors) for step in circuit.steps], forms)
         for job in own:
-            values = (
-                sums_of(job, carried)[0] if job.pairs is None else _quadratic(job, carried, end)
-            )
+            if job.pairs is None:
+                values = by_term(*problem_of(job, carried))[0]
+            else:
+                values = _quadratic(job, carried, end)
             total = total + placed(anp.real(job.phases * values)[None], job.columns, size)
     return total
 
 
-def sums_of(job: Job, carried: Carried, scaled: bool = False) -> tuple[Array, np.ndarray]:
-    """The sum for each observable of a job, and the logarithm of the factor that it carries."""
+def problem_of(job: Job, carried: Carried) -> tuple[Array, Array, list[Terms], int]:
+    """The matrix, weights, levels and watched level whose sums are a job's observables."""
     vectors = carried.vectors(forms_of(job.levels))
     matrix = pairwise(job.levels, vectors, carried.turned(vectors))
     watched = [level.side for level in job.levels].index(0)
-    terms = [level.terms for level in job.levels]
-    return by_term(matrix, weights_of(job.levels), terms, watched, scaled)
+    return matrix, weights_of(job.levels), [level.terms for level in job.levels], watched
 
 
 def _quadratic(job: Job, carried: Carried, end: int) -> Array:

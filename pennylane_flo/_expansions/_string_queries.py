@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
+from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -16,14 +17,14 @@ from pennylane_flo._expansions._expectations import (
     Job,
     both_sides,
     check_jobs,
-    sums_of,
+    problem_of,
     with_watched,
 )
 from pennylane_flo._expansions._forms import Carried, Forms, Level, forms_of
 from pennylane_flo._expansions._light_cone import seen_by
 from pennylane_flo._expansions._rejection import draw_strings, tries_per_shot
 from pennylane_flo._expansions._rings import in_sector
-from pennylane_flo._expansions._sum_derivatives import by_term
+from pennylane_flo._expansions._sum_derivatives import above_rounding, by_term
 from pennylane_flo._kernels import Terms
 from pennylane_flo._lowering import Lowered
 from pennylane_flo.gaussian import Circuit
@@ -61,6 +62,10 @@ class StringProbabilities(Branched):
             rows.append(logarithm(values) + logs if self.log else values * anp.exp(logs))
         return anp.stack(rows)
 
+    def _sums(self, *problem: Any) -> tuple[Array, np.ndarray]:
+        """A logarithm would make rounding errors look like a result."""
+        return above_rounding(*problem) if self.log else by_term(*problem, scaled=True)
+
     def _by_amplitudes(
         self, lowered: Lowered, circuit: Circuit, axes: Array
     ) -> tuple[Array, Array]:
@@ -68,7 +73,7 @@ class StringProbabilities(Branched):
         check_terms(lowered, seen, *state.cost(lowered.circuit.batch * len(self.strings)))
         state.prepare()
         chunks = np.array_split(self.strings, ceil(self.strings.size / _MOST_BITS))
-        values, shifts = zip(*(by_term(*state.problem(own), True) for own in chunks), strict=True)
+        values, shifts = zip(*(self._sums(*state.problem(own)) for own in chunks), strict=True)
         amplitudes = anp.concatenate(values)
         squares = anp.real(amplitudes) ** 2 + anp.imag(amplitudes) ** 2
         return squares, state.log_scale - 2 * np.concatenate(shifts)
@@ -84,7 +89,7 @@ class StringProbabilities(Branched):
         job = Job(sectors, with_watched(levels, watched), np.arange(count), np.ones(count))
         check_jobs(lowered, seen, [job])
         steps = [in_sector(step, sectors) for step in circuit.steps]
-        values, shifts = sums_of(job, Carried(circuit, steps, forms_of(job.levels)), scaled=True)
+        values, shifts = self._sums(*problem_of(job, Carried(circuit, steps, forms_of(job.levels))))
         return anp.real(values) - plain(values).real.clip(None, 0), -shifts
 
 

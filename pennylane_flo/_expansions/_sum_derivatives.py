@@ -12,6 +12,9 @@ from pennylane_flo._kernels import Terms, pfaffian_sum
 _FAINT = 100.0
 """Past this logarithm, a term's Pfaffians are scaled so that their squares stay in range."""
 
+_ROUNDING, _RESOLVED = 1e-15, 0.01
+"""A sum counts if errors of the first size in its matrix change it by less than the second part."""
+
 
 def _own(levels: Sequence[Terms], watched: int) -> slice:
     first = sum(level.size for level in levels[:watched])
@@ -40,6 +43,18 @@ def by_term(
         values = pfaffian_sum(plain(matrix), levels, plain(weights)).slopes[_own(levels, watched)]
         shifts = np.zeros(len(values))
     return _known(matrix, weights, levels, watched, shifts, values), shifts
+
+
+def above_rounding(
+    matrix: Array, weights: Array, levels: Sequence[Terms], watched: int
+) -> tuple[Array, np.ndarray]:
+    """The scaled :func:`by_term`, with zero for each sum that rounding errors alone could make."""
+    values, shifts = by_term(matrix, weights, levels, watched, True)
+    errors = np.random.default_rng(0).normal(0, _ROUNDING, (*matrix.shape, 2)) @ [1, 1j]
+    moved = pfaffian_sum(
+        plain(matrix) + errors, levels, plain(weights), watched=watched, shifts=shifts
+    ).slopes[_own(levels, watched)]
+    return values * (np.abs(moved - plain(values)) < _RESOLVED * np.abs(plain(values))), shifts
 
 
 @primitive

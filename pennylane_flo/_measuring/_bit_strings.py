@@ -1,6 +1,8 @@
 """The probabilities of given bit strings, after any one-qubit read-out gates."""
 
+import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import autograd.numpy as anp
 import numpy as np
@@ -41,7 +43,8 @@ def string_probabilities(
     elif seen_by(lowered.circuit, mask):
         if not readouts or (unitary and lowered.pure and len(positions) == n):
             axes = _axes(positions, lowered) if readouts else None
-            return Formula([StringProbabilities(modes, mask, strings, axes, log)])
+            values = Formula([StringProbabilities(modes, mask, strings, axes, log)])
+            return values.then(_with_warning) if log and readouts else values
     elif lowered.columns and not lowered.one_run:  # Only linear queries are averaged over branches.
         if not readouts:
             _require_wick(positions, lowered)
@@ -57,11 +60,10 @@ def string_probabilities(
             else anp.matmul(anp.matmul(_DUAL, readouts[p].matrix), _DUAL.T)
             for p in positions
         ]
-        return Formula([query]).then(
-            lambda block: anp.concatenate(
-                [_of_blocks(_turned(block, frames, bits), bits[None], log) for bits in strings], 1
-            )
-        )
+        if log and lowered.pure and len(positions) == n:
+            return Formula([query]).then(partial(_pure_logs, frames, strings)).then(_with_warning)
+        values = Formula([query]).then(partial(_turned_values, frames, strings, log))
+        return values.then(_with_warning) if log else values
     parts = [local_values(positions, PROJECTORS[bits[:, None]], lowered) for bits in strings]
     return _joined([part.then(nonnegative) for part in parts], log)
 
@@ -93,21 +95,62 @@ def _is_first_block(positions: Sequence[int], lowered: Lowered) -> bool:
     return positions[-1] - (0 if lowered.circuit.bordered else positions[0]) + 1 == len(positions)
 
 
+def _with_warning(logarithms: Array) -> Array:
+    """Off the wires' own axes, it is seldom a symmetry that makes a string impossible."""
+    if count := np.isneginf(plain(logarithms)).sum():
+        warnings.warn(
+            f"probs_of gives -inf for {count} of its strings. Each is impossible, or so much "
+            "less likely than a related string that rounding cannot tell it from impossible.",
+            stacklevel=2,
+        )
+    return logarithms
+
+
+def _turned_values(
+    frames: Sequence[Array | None], strings: np.ndarray, log: bool, block: Array
+) -> Array:
+    size = 2 * strings.shape[1]
+    turned = ((_turned(block, frames, bits)[:, :size, :size], bits[None]) for bits in strings)
+    return anp.concatenate([_of_blocks(*own, log) for own in turned], axis=1)
+
+
+def _pure_logs(frames: Sequence[Array | None], strings: np.ndarray, block: Array) -> Array:
+    """The logarithms for a pure state, which is kept pure by one more mode beside the border.
+
+    The determinant then loses the digits of an amplitude, and not those of a probability. Parity
+    allows only one bit on the pair of those two modes.
+    """
+    size = 2 * strings.shape[1] + 1
+    block = anp.pad(block, [(0, 0), *[(0, size - block.shape[1])] * 2], mode="constant")
+    projector, items = np.eye(size) + anp.matmul(block, block), np.arange(len(block))
+    column = np.diagonal(plain(projector), 0, 1, 2).argmax(axis=1)
+    null = projector[items, column] / anp.sqrt(projector[items, column, column])[:, None]
+    border = anp.pad(null, [(0, 0), (0, 1)], mode="constant")[:, :, None] * np.eye(size + 1)[-1]
+    whole = anp.pad(block, [(0, 0), (0, 1), (0, 1)], mode="constant")
+    whole, logs = whole + border - anp.swapaxes(border, 1, 2), []
+    for bits in strings:
+        both = _of_blocks(_turned(whole, frames, bits), np.c_[[bits, bits], [0, 1]], True)
+        logs.append(both[np.arange(len(both)), plain(both).argmax(axis=1)])
+    return anp.stack(logs, axis=1)
+
+
 def _turned(block: Array, frames: Sequence[Array | None], bits: np.ndarray) -> Array:
     """The covariance matrices in which ``bits`` along Z have their chance after the read-out.
 
     A one-qubit gate on the first wire mixes its two modes and the border. Once that wire has shown
     its bit, the next is first, and the border has taken the bit's sign (Brod, PRA 93, 062332).
+    The last two rows are the border that is left, and the mode after it.
     """
     batch = max((len(frame) for frame in frames if frame is not None), default=1)
-    units = np.broadcast_to(np.eye(2 * len(bits) + 1), (batch, *[2 * len(bits) + 1] * 2))
-    rows, border = [], units[:, -1:]
+    size = 2 * len(bits) + 2
+    units = np.broadcast_to(np.eye(size), (batch, size, size))
+    rows, border = [], units[:, -2:-1]
     for k, (frame, bit) in enumerate(zip(frames, bits.tolist(), strict=True)):
         three = anp.concatenate([units[:, 2 * k : 2 * k + 2], border], axis=1)
         three = three if frame is None else anp.matmul(frame, three)
         rows.append(three[:, :2])
         border = three[:, 2:] * (1.0 - 2 * bit)
-    turn = anp.concatenate(rows, axis=1)[:, :, : block.shape[1]]
+    turn = anp.concatenate([*rows, border, units[:, -1:]], axis=1)[:, :, : block.shape[1]]
     return anp.matmul(anp.matmul(turn, block), anp.swapaxes(turn, 1, 2))
 
 

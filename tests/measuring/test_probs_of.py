@@ -1,5 +1,7 @@
 """The probabilities of chosen bit strings."""
 
+from functools import reduce
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -77,6 +79,46 @@ def test_logarithms_do_not_underflow(doped):
     expected = [2 * np.log(f(angles)).sum() for f in (np.sin, np.cos)]
     assert expected[0] < -2000
     np.testing.assert_allclose(run(circuit, wires=n), [*expected, -np.inf], rtol=1e-11)
+
+
+def kicked_logs(strings, angle, kicks, ring):
+    n = len(strings[0])
+
+    def circuit():
+        for _ in range(kicks):
+            for q in range(n):
+                qp.RX(angle, q)
+            for q in range(n - 1 + ring):
+                qp.IsingZZ(0.4, [q, (q + 1) % n])
+        return flo.probs_of(strings, log=True)
+
+    return run(circuit, wires=n)
+
+
+def two_kicks(bits, angle, ring):
+    """The logarithm by a transfer matrix over the spins between the kicks."""
+    kick, bond = qp.RX.compute_matrix(angle), np.exp(-0.2j * np.outer([1, -1], [1, -1]))
+    first, *others = (np.diag(kick[bit] * kick[:, 0]) for bit in bits)
+    total = reduce(lambda total, own: total @ bond @ own, others, first)
+    return 2 * np.log(abs(np.trace(total @ bond) if ring else total.sum()))
+
+
+@pytest.mark.parametrize("ring", [False, True])
+def test_phases_at_the_end_cost_no_digits(ring):
+    strings = np.r_[np.random.default_rng(0).integers(2, size=(2, 400)), np.ones((1, 400), int)]
+    expected = 2 * np.log(np.where(strings, np.sin(0.05), np.cos(0.05))).sum(axis=1)
+    np.testing.assert_allclose(kicked_logs(strings, 0.1, 1, ring), expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("ring", [False, True])
+def test_unlikely_strings_off_the_axes_are_right_or_reported(ring):
+    """Here a string is resolved against its complement, to the digits of an amplitude."""
+    strings = np.tril(np.ones((60, 60), int))[[0, 29, 36, 41, 59]]
+    expected = np.array([two_kicks(bits, 0.45, ring) for bits in strings])
+    assert expected[3] - two_kicks(1 - strings[3], 0.45, ring) < np.log(1e-14)
+    with pytest.warns(UserWarning, match="-inf for 1 of its strings"):
+        ours = kicked_logs(strings, 0.45, 2, ring)
+    np.testing.assert_allclose(ours, [*expected[:-1], -np.inf], atol=1e-6)
 
 
 @pytest.mark.parametrize("framework", JACOBIANS)
