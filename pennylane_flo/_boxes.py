@@ -90,9 +90,10 @@ defvjp_argnums(_columns, _columns_vjp)
 
 @primitive
 def placed(values: np.ndarray, indices: np.ndarray, size: int) -> np.ndarray:
-    """``[batch, size]`` zeros, with ``values[:, k]`` at the distinct ``indices[k]``."""
+    """``[batch, size]`` zeros, with each ``values[:, k]`` added at ``indices[k]``."""
     result = np.zeros((len(values), size), values.dtype)
-    result[:, indices] = values
+    flat = np.add.outer(size * np.arange(len(values)), indices)  # add.at is fast on one axis only.
+    np.add.at(result.reshape(-1), flat.ravel(), values.ravel())
     return result
 
 

@@ -168,6 +168,20 @@ def test_later_gates_do_not_decide_the_order_of_an_evolution():
     agree(circuit, wires=7)
 
 
+@pytest.mark.parametrize("angle", [0.0, 0.8], ids=["one sector", "both sectors"])
+def test_a_bond_and_the_string_the_other_way_round_add_up(angle):
+    X, Y, Z = qp.X, qp.Y, qp.Z
+    terms = [X(0) @ X(1), X(1) @ X(2), X(2) @ X(3), X(3) @ X(0), Y(0) @ Z(1) @ Z(2) @ Y(3), Z(0)]
+    hamiltonian = qp.dot([1.0, 0.8, 1.1, 0.7, 0.4, 0.9], terms)
+
+    def circuit():
+        qp.RY(angle, 1)
+        qp.evolve(hamiltonian, 0.6)
+        return qp.expval(Z(0)), qp.expval(X(2))
+
+    agree(circuit)
+
+
 def test_words_across_twelve_separate_rings_are_products():
     def circuit(x, count):
         for k in range(count):
