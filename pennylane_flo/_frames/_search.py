@@ -122,6 +122,8 @@ class _Search:
         choices += [_Choice(cliffords, n, local=True)] * compiled
         if (brackets := _brackets(elements)) not in (frozenset(), everything):
             choices.append(_Choice(_brackets, 1))
+        if _after_pairs(elements) not in (brackets, everything):
+            choices.append(_Choice(_after_pairs, 1))
         frames = list(self._frames(choices))
         if len(taken_apart(elements)) > len(elements):
             frames += self._frames([_Choice(_none, 0, apart=True)])
@@ -230,6 +232,21 @@ def _none(elements: Sequence[Element]) -> Collection[int]:
 
 def _brackets(elements: Sequence[Element]) -> frozenset[int]:
     return matched(elements, cliffords(elements))
+
+
+def _after_pairs(elements: Sequence[Element]) -> frozenset[int]:
+    """All but the entanglers that come first on their wires, and leave an even number there.
+
+    A synthesised state starts with those. Brackets alone may pair them with a later gate.
+    """
+    among, seen, firsts = cliffords(elements), set[int](), set()
+    wide = {k: frozenset(e.positions) for k, e in enumerate(elements) if len(e.positions) > 1}
+    counts = Counter(own for k, own in wide.items() if k in among)
+    for k, own in wide.items():
+        if seen.isdisjoint(own) and counts[own] % 2:
+            firsts.add(k)
+        seen |= own
+    return among - firsts
 
 
 def _last(elements: Sequence[Element]) -> frozenset[int]:

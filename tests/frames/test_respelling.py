@@ -125,3 +125,19 @@ def test_samples_and_chosen_strings(seed):
     assert fits(qp.set_shots(ours, 5000)(x, qp.probs), expected, 5000)
     chosen = expected[strings @ 2 ** np.arange(n)[::-1]]
     np.testing.assert_allclose(ours(x, lambda: flo.probs_of(strings)), chosen, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("entangler", ["CZ", "CNOT"])
+@pytest.mark.parametrize("kind", ["Fermi sea", "Ising"])
+def test_synthesised_real_states_run_at_any_width(kind, entangler):
+    n = 24
+    if kind == "Ising":
+        ising = qp.spin.transverse_ising("chain", [n], coupling=1, h=0.7)
+        gates = flo.diagonalize(ising, n).ground_state()[:1]
+    else:
+        orbitals = np.linalg.eigh(np.eye(n, k=1) + np.eye(n, k=-1)).eigenvectors
+        gates = [flo.SlaterDeterminant(orbitals[:, :9], range(n))]
+    tape = qp.tape.QuantumScript(gates, [flo.covariance()])
+    [native], _ = flo.synthesize(tape, entangler=entangler)
+    expected, found = qp.execute([tape, native], qp.device("flo.matchgate", wires=n))
+    np.testing.assert_allclose(found, expected, atol=1e-10)
