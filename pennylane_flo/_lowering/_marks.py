@@ -37,6 +37,11 @@ class Watch(Operator):
     def __init__(self, wires: WiresLike) -> None:
         super().__init__(wires=wires)
 
+    @property
+    def name(self) -> str:
+        """Errors name the user's own operation."""
+        return "Snapshot"
+
 
 def _pause(op: Operator, positions: tuple[int, ...], chain: Chain) -> Sequence[Piece]:
     return [Pause(NO_VALUES)]

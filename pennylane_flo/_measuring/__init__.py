@@ -15,7 +15,7 @@ from pennylane_flo._measuring._observables import (
 )
 from pennylane_flo._measuring._probs_of import ProbsOfMP, probs_of
 from pennylane_flo._measuring._refusing import refusing
-from pennylane_flo._measuring._wanted import FEW_WIRES, wanted_by
+from pennylane_flo._measuring._wanted import FEW_WIRES, is_whole_string, wanted_by
 from pennylane_flo._measuring._word_values import (
     MAX_DENSE_WIRES,
     is_gaussian_on,
@@ -42,6 +42,7 @@ __all__ = [
     "is_bit_string",
     "is_gaussian_on",
     "is_turned",
+    "is_whole_string",
     "local_values",
     "mid_circuit_bits",
     "pauli_terms",

@@ -38,11 +38,21 @@ def wanted_by(
         by_words &= pauli or (
             len(own) <= FEW_WIRES and not isinstance(mp, mps.MeasurementTransform)
         )
-        string = isinstance(mp, ProbsOfMP) or (moment and is_bit_string(mp.obs))
+        string = _is_string(mp)
         if mp.obs is None:
             diagonal &= string or isinstance(mp, mps.SampleMP | mps.CountsMP | mps.ProbabilityMP)
         else:
             only_z = sentence is not None and all(set(word.values()) <= {"Z"} for word in sentence)
             diagonal &= string or (only_z and not isinstance(mp, mps.ProbabilityMP))
-        by_bits &= shots or (string and len(own) == chain.n)
+        by_bits &= shots or is_whole_string(mp, own, chain)
     return Wanted(sorted(positions), by_words, diagonal, diagonal and by_bits, exact)
+
+
+def is_whole_string(mp: Any, wires: Sequence, chain: Chain) -> bool:
+    """Whether it asks for the probabilities of given bit strings on all the wires."""
+    return _is_string(mp) and len(wires) == chain.n
+
+
+def _is_string(mp: Any) -> bool:
+    moment = isinstance(mp, mps.ExpectationMP | mps.VarianceMP)
+    return isinstance(mp, ProbsOfMP) or (moment and is_bit_string(mp.obs))

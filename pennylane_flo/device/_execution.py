@@ -21,9 +21,9 @@ from pennylane_flo._lowering import Chain, Lowered, require_exact_means
 from pennylane_flo._measuring import (
     MAX_OUTCOME_WIRES,
     CovarianceMP,
-    Formula,
     check_exact,
     formula_of,
+    is_whole_string,
     refusing,
     together,
     wanted_by,
@@ -59,22 +59,33 @@ def _run_exactly(
         output_of(m, len(w), batch) for m, w in zip(tape.measurements, measured, strict=True)
     ]
 
-    def ask(items: Sequence[Any]) -> tuple[Lowered, Formula]:
-        wanted = partial(wanted_by, items[count:], measured, chain, False, exact=True)
+    def answer(gates: Sequence[Any], asked: dict[int, Any]) -> dict[int, Array]:
+        """The results of the measurements ``asked``, by their index, in one frame."""
+        measurements, wires = [*asked.values()], [measured[k] for k in asked]
+        wanted = partial(wanted_by, measurements, wires, chain, False, exact=True)
         with unrecorded():
-            lowered = replace(lower_in_frame(items[:count], chain, wanted), max_terms=max_terms)
+            lowered = replace(lower_in_frame(gates, chain, wanted), max_terms=max_terms)
             formulas = []
-            for mp, wires, output in zip(items[count:], measured, outputs, strict=True):
+            for k, mp in asked.items():
                 with refusing([mp], chain):
                     require_exact_means(lowered)
-                    formulas.append(formula_of(mp, lowered.chain.positions(wires), lowered))
-                check_entries(prod(output.shape), "This measurement's batch", DeviceError)
-        return lowered, together(formulas)
+                    formulas.append(formula_of(mp, lowered.chain.positions(measured[k]), lowered))
+                check_entries(prod(outputs[k].shape), "This measurement's batch", DeviceError)
+        queries, finish = together(formulas)
+        with refusing(measurements, chain):
+            return dict(zip(asked, finish(answers_to(lowered, queries)), strict=True))
 
     def evaluate(items: Sequence[Any]) -> list[Array]:
-        lowered, formula = ask(items)
-        with refusing(tape.measurements, chain):
-            return with_batch(formula.finish(answers_to(lowered, formula.queries)), batch)
+        gates, asked = items[:count], dict(enumerate(items[count:]))
+        try:
+            results = answer(gates, asked)
+        except DeviceError:  # Whole bit strings may have a frame that the others cannot use.
+            strings = {k: mp for k, mp in asked.items() if is_whole_string(mp, measured[k], chain)}
+            if not 0 < len(strings) < len(asked):
+                raise
+            others = {k: mp for k, mp in asked.items() if k not in strings}
+            results = answer(gates, strings) | answer(gates, others)
+        return with_batch([results[k] for k in asked], batch)
 
     def check(items: Sequence[Any]) -> None:
         """The frame depends on the items that are still ``None``, so only the others are judged."""

@@ -246,3 +246,19 @@ def test_other_combinations_are_refused_by_name(extra, message):
 def test_a_bad_limit_is_named(limit):
     with pytest.raises(ValueError, match="max_terms"):
         qp.device("flo.matchgate", max_terms=limit)
+
+
+def test_words_and_whole_strings_both_see_through_a_last_ladder():
+    n, bits = 60, np.arange(60) // 2 % 2
+
+    def circuit(ladder):
+        flo.HaarActiveFLO(wires=range(n), seed=1)
+        if not ladder:
+            return qp.expval(qp.X(2) @ qp.X(3)), flo.probs_of(bits, log=True)
+        for q in reversed(range(n - 1)):
+            qp.CNOT([q, q + 1])
+        return qp.expval(qp.X(2) @ qp.X(4)), flo.probs_of(bits ^ np.append(0, bits[:-1]), log=True)
+
+    expected = run(circuit, False, wires=n)
+    assert np.isfinite(expected).all() and abs(expected[0]) > 1e-3
+    np.testing.assert_allclose(run(circuit, True, wires=n), expected, atol=1e-11)
