@@ -20,6 +20,7 @@ from pennylane.ops import MeasurementValue
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from pennylane_flo._pennylane._subclasses import is_users
 from pennylane_flo._pennylane._tape_classes import with_mixin
 from pennylane_flo._pennylane._tensors import concrete, is_differentiated, is_tensor
 
@@ -47,7 +48,7 @@ def _content(item: Any) -> Any:
         return item
     if isinstance(item, Operator):
         parts = item.wires, item.data, item.hyperparameters, getattr(item, "operands", None)
-        return type(item), _content(parts)
+        return type(item), _content(vars(item) if is_users(type(item)) else parts)
     if isinstance(item, MeasurementProcess):
         return type(item), _content(vars(item))
     if isinstance(item, MeasurementValue) and len(item.measurements) <= _MOST_TABULATED:
