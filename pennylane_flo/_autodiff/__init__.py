@@ -1,6 +1,11 @@
 """Gives autograd, JAX and Torch the gradients of a function that is written for autograd."""
 
-from pennylane_flo._autodiff._bridge import as_constants, differentiable, is_held
+from pennylane_flo._autodiff._bridge import (
+    as_constants,
+    differentiable,
+    is_held,
+    with_refusing_arrays,
+)
 from pennylane_flo._autodiff._linearize import Output
 from pennylane_flo._autodiff._reverse_pass import CHUNK_ENTRIES, answers, majorana_matrices
 
@@ -12,4 +17,5 @@ __all__ = [
     "differentiable",
     "is_held",
     "majorana_matrices",
+    "with_refusing_arrays",
 ]

@@ -88,6 +88,16 @@ def as_constants(items: Sequence[Any]) -> list[Any]:
     return split.joined(values)
 
 
+def with_refusing_arrays(tape: qp.tape.QuantumScript, reason: str) -> qp.tape.QuantumScript:
+    """The tape, whose traced arrays refuse their derivative as JAX traces it.
+
+    Under ``jax.jit`` PennyLane would fail on their shapes before it asks for a gradient.
+    """
+    rule, values = importlib.import_module(f"{__package__}._jax"), tape.data
+    places = [k for k, own in enumerate(values) if qp.math.is_abstract(own) and own.ndim]
+    return tape.bind_new_parameters([rule.refusing(values[k], reason) for k in places], places)
+
+
 def differentiable(
     function: Callable[[Sequence[Any]], Sequence[Any]],
     items: Sequence[Any],

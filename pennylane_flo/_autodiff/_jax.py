@@ -23,6 +23,17 @@ def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output])
         raise
 
 
+def refusing(array: Any, reason: str) -> Any:
+    """The same array, whose derivative raises a ``DeviceError``."""
+    same = jax.custom_jvp(lambda value: value)
+
+    @same.defjvp
+    def _(*_: Any) -> Any:
+        raise DeviceError(reason)
+
+    return same(array)
+
+
 class _JaxCall(Call):
     """The two callbacks, and the shapes of the results."""
 

@@ -6,6 +6,12 @@ Check this package first when a new PennyLane comes out.
 from pennylane_flo._pennylane._cache_keys import exactly_hashed
 from pennylane_flo._pennylane._device_seeds import device_layers, has_fixed_seed, reseeded
 from pennylane_flo._pennylane._gate_matrices import hides_exponential, matrix_of
+from pennylane_flo._pennylane._gradient_transforms import (
+    expanded,
+    gradient_tapes,
+    has_stale_shift_rule,
+    with_rebindable_gates,
+)
 from pennylane_flo._pennylane._hardware_plugins import Plugin, plugin_of
 from pennylane_flo._pennylane._metric_tensor import use_covariances_in_metric_tensor
 from pennylane_flo._pennylane._operators import (
@@ -24,14 +30,16 @@ from pennylane_flo._pennylane._private_names import (
     sample_dtype,
 )
 from pennylane_flo._pennylane._queuing import unrecorded
-from pennylane_flo._pennylane._rebuilding import rebindable, taken_apart
+from pennylane_flo._pennylane._rebuilding import taken_apart
 from pennylane_flo._pennylane._subclasses import (
+    has_inherited_matrix,
     has_stale_decomposition,
     has_users_decomposition,
     is_users,
     known_type,
+    may_be_stale,
 )
-from pennylane_flo._pennylane._tape_classes import with_mixin
+from pennylane_flo._pennylane._tape_classes import Constant, Obstructed, Rough, with_mixin
 from pennylane_flo._pennylane._tensors import (
     concrete,
     is_differentiated,
@@ -43,15 +51,22 @@ from pennylane_flo._pennylane._wire_order import in_order, reported_order
 
 __all__ = [
     "DECOMPOSED_BY_VALUE",
+    "Constant",
+    "Obstructed",
     "Plugin",
+    "Rough",
     "batch_size_of",
     "concrete",
     "decomposes_by_value",
     "device_layers",
     "equal_only_in_one_shape",
     "exactly_hashed",
+    "expanded",
+    "gradient_tapes",
     "has_fixed_seed",
+    "has_inherited_matrix",
     "has_stale_decomposition",
+    "has_stale_shift_rule",
     "has_users_decomposition",
     "hides_exponential",
     "in_order",
@@ -62,6 +77,7 @@ __all__ = [
     "is_users",
     "known_type",
     "matrix_of",
+    "may_be_stale",
     "measurement_name",
     "one_level",
     "parameters",
@@ -69,7 +85,6 @@ __all__ = [
     "per_gate",
     "pickled",
     "plugin_of",
-    "rebindable",
     "reported_order",
     "reseeded",
     "sample_dtype",
@@ -77,4 +92,5 @@ __all__ = [
     "unrecorded",
     "use_covariances_in_metric_tensor",
     "with_mixin",
+    "with_rebindable_gates",
 ]

@@ -2,29 +2,36 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from operator import is_, itemgetter
+from operator import itemgetter
 from typing import Any
 
 import pennylane as qp
 from pennylane import measurements as mps
 from pennylane.devices import ExecutionConfig
-from pennylane.exceptions import DeviceError, QuantumFunctionError
+from pennylane.exceptions import DeviceError, OperatorPropertyUndefined, QuantumFunctionError
 from pennylane.math import Interface
 from pennylane.operation import Operator
 from pennylane.ops import CompositeOp, Conditional, Evolution, MidMeasure, Pow, SymbolicOp
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
-from pennylane_flo._autodiff import is_held
+from pennylane_flo._autodiff import is_held, with_refusing_arrays
 from pennylane_flo._lowering import describe
 from pennylane_flo._measuring import ProbsOfMP
 from pennylane_flo._pennylane import (
     DECOMPOSED_BY_VALUE,
+    Constant,
+    Obstructed,
+    Rough,
+    expanded,
+    gradient_tapes,
+    has_stale_shift_rule,
+    is_differentiated,
     parameters,
     parts_of,
-    rebindable,
     unrecorded,
     with_mixin,
+    with_rebindable_gates,
 )
 from pennylane_flo.templates import ArrayTemplate
 
@@ -47,53 +54,52 @@ def resolved_method(config: ExecutionConfig) -> Any:
     method = config.gradient_method
     if method in REVERSE_PASS:
         return "backprop"
-    if method is None:
-        return None if config.interface in (Interface.NUMPY, Interface.AUTO) else _guarded(None)
-    return _guarded(method) if type(method) is Transform else method
+    if method is None and config.interface in (Interface.NUMPY, Interface.AUTO):
+        return None
+    if method is None or type(method) is Transform:
+        return _guarded(method, config.interface, config.derivative_order)
+    return method
 
 
 def needs_shift_rules(tape: QuantumScript, config: ExecutionConfig) -> bool:
     """Whether a tape with shots is to be differentiated in a batch that began without them."""
-    if not tape.shots or config.gradient_method != "backprop":
-        return False
-    return config.interface != Interface.NUMPY and any(map(_is_traced, tape.circuit))
+    mixed = bool(tape.shots) and config.gradient_method == "backprop"
+    return mixed and any(map(_is_traced, tape.circuit))
 
 
 class _Guarded(Transform):
     """One of PennyLane's gradient methods, which refuses the tapes that it would get wrong."""
 
 
-class _Constant:
-    """A tape whose parameters are merely marked as trainable, and so need no decomposition."""
-
-    trainable_params = property(lambda _: [], lambda *_: None)
-
-
-class _Obstructed:
-    """A tape whose gradient is refused, but not its value: it may be traced for other ends."""
-
-    obstacle: str
-
-
 @lru_cache(maxsize=64)
-def _guarded(method: Any) -> Transform:
+def _guarded(method: Any, interface: Interface, order: int) -> Transform:
     def prepare(tape: QuantumScript, **options: Any) -> Any:
-        tapes, finish = [tape], itemgetter(0)
-        if isinstance(tape, _Constant | _Obstructed):
-            return tapes, finish
+        if isinstance(tape, Constant | Obstructed):
+            return [tape], itemgetter(0)
         with unrecorded():
-            if method is not None and (kind := _kind_of(method, tape)):
-                tapes = [with_mixin(tape, kind)]
-            elif method is not None and method.expand_transform:
-                tapes, finish = method.expand_transform(tape, **options)
-            return [*map(_rebindable, tapes)], finish
+            tape = with_rebindable_gates(tape)
+            if method is None:
+                return [tape], itemgetter(0)
+            if (kind := _kind_of(method, tape)) is None:
+                return expanded(method, tape, **options)
+            if interface == Interface.JAX_JIT and issubclass(kind, Obstructed):
+                tape = with_refusing_arrays(tape, kind.obstacle)
+            return [with_mixin(tape, kind)], itemgetter(0)
 
     def differentiate(tape: QuantumScript, **options: Any) -> Any:
         if method is None:
             raise QuantumFunctionError("Derivatives cannot be calculated with diff_method=None")
-        if isinstance(tape, _Obstructed):
+        if isinstance(tape, Obstructed):
             raise DeviceError(tape.obstacle)
-        return method.tape_transform(tape, **options)
+        try:
+            tapes, finish = gradient_tapes(method, tape, interface == Interface.JAX_JIT, **options)
+        except OperatorPropertyUndefined as error:
+            raise DeviceError(f"{str(error).rstrip('.')}. {_DEFAULT}.") from error
+        if order > 1 and method is qp.gradients.param_shift and any(map(_is_rough, tape)):
+            if interface == Interface.TORCH and any(map(is_differentiated, tape.get_parameters())):
+                raise DeviceError(Rough.obstacle)  # Torch would lose the trace, and ask no more.
+            tapes = [with_mixin(own, Rough) for own in tapes]
+        return tapes, finish
 
     return _Guarded(differentiate, expand_transform=prepare, final_transform=True)
 
@@ -102,7 +108,7 @@ def _kind_of(method: Any, tape: QuantumScript) -> type | None:
     """The class that marks the tape, if the method is not to be applied to it."""
     values = [value for item in tape.circuit for value in parameters(item)]
     if not any(map(is_held, values)):
-        return _Constant if any(isinstance(value, qp.numpy.tensor) for value in values) else None
+        return Constant if any(isinstance(value, qp.numpy.tensor) for value in values) else None
     for part in (part for op in tape.operations for part in parts_of(op)):
         if isinstance(part, Evolution) and _is_traced(part.base):  # No method would see them.
             raise DeviceError(
@@ -110,14 +116,7 @@ def _kind_of(method: Any, tape: QuantumScript) -> type | None:
                 f"support. {_DEFAULT}, or qp.ApproxTimeEvolution."
             )
     obstacle = next(_obstacles(method, tape), None)
-    return None if obstacle is None else type("Obstructed", (_Obstructed,), {"obstacle": obstacle})
-
-
-def _rebindable(tape: QuantumScript) -> QuantumScript:
-    operations = [*map(rebindable, tape.operations)]
-    if all(map(is_, operations, tape.operations)):
-        return tape
-    return tape.copy(operations=operations, trainable_params=tape.trainable_params)
+    return None if obstacle is None else type("Obstructed", (Obstructed,), {"obstacle": obstacle})
 
 
 def _obstacles(method: Any, tape: QuantumScript) -> Iterator[str]:
@@ -126,7 +125,7 @@ def _obstacles(method: Any, tape: QuantumScript) -> Iterator[str]:
     for op in tape.operations:
         if _is_traced(op):
             first = op if first is None else first
-            for reason in _gate_obstacles(op, linear and bool(tape.shots)):
+            for reason in _gate_obstacles(op, linear, bool(tape.shots)):
                 yield f"This gradient of {describe(op)} is not supported: {reason}."
         elif linear and first and isinstance(op, MidMeasure) and op.postselect is not None:
             yield (
@@ -144,11 +143,13 @@ def _obstacles(method: Any, tape: QuantumScript) -> Iterator[str]:
                 "Shift rules are not supported for probs_of with log=True, which is not linear in "
                 "the state. Use the default diff_method, or take the logarithm outside the QNode."
             )
+        if isinstance(mp, mps.VarianceMP) and _is_traced(mp):
+            yield f"This gradient by the observable of a variance is not supported. {_DEFAULT}."
         if any(_is_trained(value) and qp.math.ndim(value) for value in parameters(mp)):
             yield f"This gradient by the matrix of {mp.obs.name} is not supported. {_DEFAULT}."
 
 
-def _gate_obstacles(op: Any, needs_shift_rule: bool) -> Iterator[str]:
+def _gate_obstacles(op: Any, linear: bool, shots: bool) -> Iterator[str]:
     if not _is_traced(op):
         return
     if isinstance(op, Evolution):
@@ -160,17 +161,19 @@ def _gate_obstacles(op: Any, needs_shift_rule: bool) -> Iterator[str]:
         return
     elif isinstance(op, Pow) and isinstance(op.base, Evolution):
         yield "PennyLane cannot decompose it. Multiply the time instead"
+    elif isinstance(op, Pow) and not (getattr(op, "grad_method", None) or op.has_decomposition):
+        yield f"PennyLane cannot decompose it. {_DEFAULT}, with a whole exponent"
     elif not hasattr(op, "grad_method") and not isinstance(op, CompositeOp):
         yield f"PennyLane has no rule for it. {_DEFAULT}, or qp.simplify"
     elif isinstance(op, CompositeOp) or (isinstance(op, SymbolicOp) and op.grad_method is None):
         for part in op.operands if isinstance(op, CompositeOp) else [op.base]:
-            yield from _gate_obstacles(part, needs_shift_rule)
+            yield from _gate_obstacles(part, linear, shots)
     elif op.grad_method is None:
         for part in op.decomposition() if op.has_decomposition else ():
-            yield from _gate_obstacles(part, needs_shift_rule)
+            yield from _gate_obstacles(part, linear, shots)
     elif any(qp.math.ndim(value) > (op.batch_size is not None) for value in op.data):
         yield f"PennyLane would shift its whole array as one number. {_DEFAULT}"
-    elif op.grad_method == "F" and needs_shift_rule:
+    elif op.grad_method == "F" and linear and shots:
         channel = isinstance(op, qp.operation.Channel)
         ways = "" if channel or isinstance(op, Conditional) else "qp.transforms.decompose, or "
         where = " on default.mixed" if channel and not isinstance(op, qp.PhaseDamping) else ""
@@ -178,8 +181,14 @@ def _gate_obstacles(op: Any, needs_shift_rule: bool) -> Iterator[str]:
             f"{op.name} has no shift rule, and with shots PennyLane's fallback gives noise. Train "
             f"it without shots{where}, or use {ways}diff_method='finite-diff' with a large step h"
         )
+    elif linear and has_stale_shift_rule(op):
+        yield f"the shift rule that it inherits does not fit it. {_DEFAULT}"
     elif isinstance(op, SymbolicOp):
-        yield from _gate_obstacles(op.base, needs_shift_rule)
+        yield from _gate_obstacles(op.base, linear, shots)
+
+
+def _is_rough(op: Any) -> bool:
+    return isinstance(op, Operator) and _is_traced(op) and getattr(op, "grad_method", None) == "F"
 
 
 def _is_traced(op: Operator | mps.MeasurementProcess) -> bool:
