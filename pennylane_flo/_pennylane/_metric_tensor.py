@@ -8,12 +8,20 @@ asks for it. Every other QNode gets PennyLane's own.
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations
+from operator import is_
 from typing import Any
 
 import numpy as np
 import pennylane as qp
+from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
+from pennylane.ops import Adjoint, Evolution, Exp
 from pennylane.tape import QuantumScript
+
+from pennylane_flo._pennylane._gradient_transforms import with_rebindable_gates
+from pennylane_flo._pennylane._operators import parts_of
+from pennylane_flo._pennylane._queuing import unrecorded
+from pennylane_flo._pennylane._tensors import concrete, is_tensor, is_trainable
 
 
 def use_covariances_in_metric_tensor(device_type: type) -> None:
@@ -27,9 +35,46 @@ def use_covariances_in_metric_tensor(device_type: type) -> None:
         return qp.metric_tensor.generic_apply_transform(qnode, *args, **kwargs)
 
 
+def _expanded(
+    tape: QuantumScript, *args: Any, **kwargs: Any
+) -> tuple[Sequence[QuantumScript], Callable]:
+    """PennyLane's gates, with each exponential as an evolution for a real time."""
+    for part in (part for op in tape.operations for part in parts_of(op)):
+        if isinstance(part, Exp) and is_trainable(part.base):
+            raise DeviceError(
+                f"The metric tensor by the coefficients of {part.name} is not supported on "
+                "flo.matchgate. Use qp.ApproxTimeEvolution."
+            )
+    with unrecorded():
+        [tape], finish = qp.metric_tensor.expand_transform(_with_real_times(tape), *args, **kwargs)
+        return [_with_real_times(tape)], finish
+
+
+def _with_real_times(tape: QuantumScript) -> QuantumScript:
+    operations = [*map(_as_evolution, tape.operations)]
+    if not all(map(is_, operations, tape.operations)):
+        tape = tape.copy(operations=operations)
+        tape.trainable_params = qp.math.get_trainable_indices(tape.data)
+    return with_rebindable_gates(tape)
+
+
+def _as_evolution(op: Any) -> Operator:
+    """The parameter of ``Exp`` is complex, and not the one that its generator multiplies."""
+    if isinstance(op, Adjoint):
+        return op if (base := _as_evolution(op.base)) is op.base else Adjoint(base)
+    if isinstance(op, Evolution) or not (isinstance(op, Exp) and is_tensor(op.coeff)):
+        return op
+    largest = complex(max((op.base.pauli_rep or {}).values(), key=abs, default=1)) or 1
+    phase = largest / abs(largest)
+    time = 1j * phase * op.coeff
+    if (known := concrete(time)) is not None and not np.allclose(known, known.real, 1e-6):
+        raise DeviceError(f"{op.name} is not supported on flo.matchgate: it is not unitary.")
+    return Evolution(op.base if phase == 1 else qp.s_prod(1 / phase, op.base), qp.math.real(time))
+
+
 @partial(
     qp.transform,
-    expand_transform=qp.metric_tensor.expand_transform,
+    expand_transform=_expanded,
     classical_cotransform=qp.metric_tensor.classical_cotransform,
     final_transform=True,
 )

@@ -153,3 +153,30 @@ def test_pennylanes_own_tapes_would_be_too_wide_and_other_devices_keep_them():
     other = qp.metric_tensor(node(GATES["phases"], "default.qubit"), approx="diag")
     assert other.compile_pipeline[-1].tape_transform is qp.metric_tensor.tape_transform
     assert other.compile_pipeline[-1].kwargs["device_wires"] == other.device.wires
+
+
+@pytest.mark.filterwarnings("ignore:Operator Evolution does not define")
+@pytest.mark.filterwarnings("ignore:Operator Adjoint", "ignore:The base")
+@pytest.mark.parametrize("array", [pnp.array, lambda t: torch.tensor(t, requires_grad=True)])
+@pytest.mark.parametrize(
+    "gate",
+    [
+        lambda t: qp.exp(HAMILTONIAN, 1j * t),
+        lambda t: qp.adjoint(qp.exp(-1j * HAMILTONIAN, t)),
+        lambda t: qp.evolve(1e-9 * HAMILTONIAN, 1e9 * t),
+        lambda t: qp.pow(qp.evolve(HAMILTONIAN, t / 2), 2),
+    ],
+)
+def test_each_spelling_of_an_evolution_has_the_variance_of_its_energy(gate, array):
+    circuit = qp.QNode(lambda t: (gate(t), qp.expval(qp.Z(0)))[1], qp.device("flo.matchgate"))
+    assert qp.metric_tensor(circuit, approx="diag")(array(0.3)).item() == pytest.approx(2)
+
+
+def test_the_coefficients_of_an_evolution_are_not_left_out():
+    def metric(evolve):
+        circuit = node(lambda x: evolve(qp.dot(x[:2], [qp.Z(0), qp.X(0) @ qp.X(1)]), 0.7))
+        return qp.metric_tensor(circuit, approx="diag")(pnp.array(ANGLES))
+
+    with pytest.raises(DeviceError, match="coefficients of Evolution.*ApproxTimeEvolution"):
+        metric(qp.evolve)
+    assert metric(lambda *args: qp.ApproxTimeEvolution(*args, 1))[0, 0] > 0.1
