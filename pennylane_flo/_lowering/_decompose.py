@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from math import isfinite, sin
 from typing import Any
 
@@ -31,11 +32,13 @@ from pennylane_flo._lowering._rules import RULES
 from pennylane_flo._lowering._template_rules import slater_unitary
 from pennylane_flo._pennylane import (
     decomposes_by_value,
+    has_inherited_matrix,
     has_stale_decomposition,
     has_users_decomposition,
     is_mistyped,
     is_trainable,
     known_type,
+    may_be_stale,
 )
 from pennylane_flo.gaussian import GivenState
 from pennylane_flo.templates import ArrayTemplate, SlaterDeterminant
@@ -171,13 +174,29 @@ def trusted_parts(op: Operator, repeats: int = 1) -> list[Operator]:
         raise NotGaussian
     if not constant and not own and has_trained_matrix(op):
         raise NotGaussian
-    if (by_value and (wide or not constant)) or not op.has_decomposition:
+    if (by_value and (wide or not constant)) or _has_stale_base(op):
         raise NotGaussian
-    parts = _decomposition(op)
+    spare = deepcopy(op) if by_value else op  # PennyLane erases small terms from a sum in place.
+    if not spare.has_decomposition:
+        raise NotGaussian
+    parts = _decomposition(spare)
     doubtful = by_value or (isinstance(op, SymbolicOp) and constant and not wide)
+    if own and not wide and has_inherited_matrix(op):  # default.qubit goes by that matrix.
+        doubtful = all(part.has_matrix and set(part.wires) <= set(op.wires) for part in parts)
     if doubtful and op.has_matrix and not is_product_of(op, parts, repeats):
         raise NotGaussian
     return parts
+
+
+def _has_stale_base(op: Operator) -> bool:
+    """Whether it would be decomposed by a rule for the gate that the user's subclass redefines."""
+    if isinstance(op, Pow):
+        return may_be_stale(op.base, "pow")
+    return (
+        isinstance(op, Controlled)
+        and may_be_stale(op.base, "compute_decomposition")
+        and (has_stale_decomposition(op.base))
+    )
 
 
 def _flips(bits: Iterable[tuple[Any, int]]) -> Iterator[Operator]:
@@ -190,6 +209,8 @@ def _flips(bits: Iterable[tuple[Any, int]]) -> Iterator[Operator]:
 
 def _decomposition(op: Operator) -> list[Operator]:
     parts = op.decomposition()
+    if isinstance(parts, Operator):  # The power of an exponential comes without a list.
+        return [parts]
     if known_type(op, (qp.ParticleConservingU2,)):  # Each CNOT, CRX, CNOT in it is one IsingXY.
         parts = [part for part in parts if not isinstance(part, qp.CNOT)]
         return [qp.IsingXY(-p.data[0], p.wires) if isinstance(p, qp.CRX) else p for p in parts]

@@ -22,7 +22,7 @@ from pennylane_flo._lowering._pauli_words import (
 from pennylane_flo._lowering._pieces import EVEN, Givens, NotGaussian, Piece
 from pennylane_flo.gaussian import Evolution, Spectrum, TimeSeries
 
-_LARGEST_ANGLE = 1e7
+LARGEST_ANGLE = 1e7
 
 _UNSEEN_ANGLE = 1e-10
 """The most that rounding in a coefficient may come to, once it is multiplied by the time."""
@@ -95,9 +95,9 @@ def evolution(
     if len(pairs) == 1:
         a, b = pairs[0].tolist()
         return [Givens(times * rates[:, 0], ((a, b, 1.0),))]
-    if (np.abs(plain(times)) * np.abs(plain(rates)).max(axis=1)).max() > _LARGEST_ANGLE:
+    if (np.abs(plain(times)) * np.abs(plain(rates)).max(axis=1)).max() > LARGEST_ANGLE:
         raise NotGaussian(
-            f"its time and coefficients give an angle over {_LARGEST_ANGLE:g}, where rounding "
+            f"its time and coefficients give an angle over {LARGEST_ANGLE:g}, where rounding "
             "spoils the exponential"
         )
     if len(times) > len(rates):

@@ -6,12 +6,14 @@ from functools import lru_cache, reduce
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
+from pennylane.ops import Exp
 from pennylane.pytrees import flatten
 
 from pennylane_flo._boxes import PAULIS, boxed, plain
 from pennylane_flo._lowering._chain import Chain, modes_of
+from pennylane_flo._lowering._evolution import LARGEST_ANGLE
 from pennylane_flo._lowering._pieces import NotGaussian, Piece
-from pennylane_flo._pennylane import hides_exponential, matrix_of
+from pennylane_flo._pennylane import hides_exponential, matrix_of, parts_of
 from pennylane_flo.gaussian import Block
 
 MAX_MATRIX_WIRES = 6
@@ -33,6 +35,8 @@ def by_matrix(
         raise NotGaussian
     if hides_exponential(op):
         raise NotGaussian("it holds a trainable exponential; apply that as a gate of its own")
+    if any(map(_turns_too_far, parts_of(op))):
+        raise NotGaussian
     if boxed(*flatten(op)[0]):
         if len(positions) == 1 and not isinstance(op, _ALWAYS_UNITARY):
             unitary_rounding(plain(matrix_of(op, op.wires)))
@@ -51,6 +55,14 @@ def by_matrix(
     matrices[:, diagonal, diagonal] = small[:, stand_ins, stand_ins]
     matrices[:, own[:, None], own] = small
     return [Block(matrices, 2 * start, np.linalg.det(small) < 0)]
+
+
+def _turns_too_far(op: Operator) -> bool:
+    """Whether it is an exponential of a sum, in whose matrix a huge term rounds off the others."""
+    if not isinstance(op, Exp) or len(sentence := op.base.pauli_rep or {}) < 2:
+        return False
+    largest = max(np.abs(plain(value)).max() for value in sentence.values())
+    return bool(np.abs(plain(op.data[0])).max() * largest > LARGEST_ANGLE)
 
 
 @lru_cache

@@ -64,6 +64,8 @@ def general_simulator(operations: Sequence[Operator]) -> tuple[str, int]:
     device, limit = "lightning.qubit", _WIDEST_STATE
     if any(isinstance(part, ChannelOperation | GaussianState) for part in parts):
         device, limit = "default.mixed", _WIDEST_MATRIX
+        if any(isinstance(part, Exp) and len(part.base.pauli_rep or ()) != 1 for part in parts):
+            device += " (with qp.QubitUnitary of the matrix of each evolution in its place)"
     elif any(map(_is_beyond_lightning, parts)):
         device = "default.qubit"
         if any(isinstance(part, Exp) and len(part.wires) > _WIDEST_MATRIX for part in parts):
@@ -113,6 +115,10 @@ def check_arrays(arrays: Sequence[Array], operations: Sequence[Operator]) -> Non
         raise ValueError("The parameters of this circuit are too large: they overflow.")
 
 
+def _is_trained_root(op: Operator) -> bool:
+    return isinstance(op, Pow) and not isinstance(op.z, int) and boxed(*op.data)
+
+
 @contextmanager
 def naming(op: Operator) -> Iterator[None]:
     """Report a failure to lower ``op`` as a ``DeviceError`` that names it."""
@@ -121,8 +127,10 @@ def naming(op: Operator) -> Iterator[None]:
     except NotGaussian as error:
         check_finite([op])
         raise refusal(op, *error.args) from None
-    except (TypeError, NotImplementedError) as error:
-        if not boxed(*qp.pytrees.flatten(op)[0]):
+    except (TypeError, NotImplementedError, ValueError) as error:
+        if any(map(_is_trained_root, parts_of(op))):
+            raise refusal(op, "the matrix of a fractional power has no derivative") from error
+        if isinstance(error, ValueError) or not boxed(*qp.pytrees.flatten(op)[0]):
             raise
         raise refusal(
             op,

@@ -86,3 +86,18 @@ def test_the_ways_to_train_damping_work():
     options = {"diff_method": "finite-diff", "gradient_kwargs": {"h": 0.4}, "shots": 20_000}
     exact = qp.grad(qp.QNode(circuit, qp.device("default.mixed")))(gamma)
     assert qp.grad(qp.QNode(circuit, device, **options))(gamma) == pytest.approx(exact, abs=0.08)
+
+
+def test_the_way_to_run_a_noisy_evolution_on_default_mixed():
+    hamiltonian = qp.spin.heisenberg("chain", [7])
+
+    def circuit(gate):
+        qp.X(1)
+        qp.BitFlip(0.1, 0)
+        qp.apply(gate)
+        return qp.expval(qp.Z(0))
+
+    gate = qp.evolve(hamiltonian, 0.3)
+    assert "default.mixed (with qp.QubitUnitary of the matrix" in advice(lambda: circuit(gate), 7)
+    unitary = qp.QubitUnitary(qp.matrix(gate), gate.wires)
+    assert 0 < run(circuit, unitary, wires=7, device="default.mixed") < 0.8

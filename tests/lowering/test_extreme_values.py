@@ -178,3 +178,22 @@ def test_an_outcome_that_a_mixed_state_makes_possible_has_a_derivative():
     dense = [run(circuit, k * h, device="default.mixed", wires=6) for k in range(3)]
     slope = qp.grad(lambda s: run(circuit, s))(pnp.array(0.0))
     assert slope == pytest.approx(np.dot(dense, [-3, 4, -1]) / (2 * h), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: qp.evolve(1e-15 * qp.Z(0) + qp.Z(2), 1e15),
+        lambda: qp.evolve(1e-30 * (qp.Z(0) @ qp.Z(1)) + qp.Z(2), 1e30),
+        lambda: qp.pow(qp.evolve(qp.Z(0) @ qp.Z(1) + qp.Z(0), 1.0), 0.5),
+        lambda: qp.ctrl(qp.evolve(1e-9 * qp.Z(0) + 1e-7 * qp.Z(1), 1e9), 2, [0]),
+    ],
+)
+def test_no_term_of_an_exponential_is_lost_beside_a_larger_one(make):
+    def circuit():
+        qp.Hadamard(0)
+        make()
+        return qp.expval(qp.X(0))
+
+    found = qp.QNode(circuit, qp.device("flo.matchgate", wires=3))()
+    assert found == pytest.approx(np.cos(2), abs=1e-10)

@@ -77,3 +77,34 @@ def test_a_subclasss_constructor_is_not_run_twice():
 
     expected = slope(lambda t: qp.IsingXX(2 * t, [0, 1]))
     assert slope(lambda t: Doubled(t, [0, 1])) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("base", [qp.IsingXX, qp.IsingZZ])
+def test_a_matrix_outranks_a_decomposition_that_contradicts_it(base):
+    kind = subclass(base, compute_decomposition=staticmethod(lambda t, wires: [qp.RZ(t, wires[0])]))
+    ours, dense = (
+        lambda t, name=name: value(lambda: kind(t, [0, 1]), device=name)
+        for name in ("flo.matchgate", "default.qubit")
+    )
+    assert ours(0.3) == pytest.approx(dense(0.3), abs=1e-10)
+    assert qp.grad(ours)(pnp.array(0.3)) == pytest.approx(qp.grad(dense)(pnp.array(0.3)), abs=1e-8)
+
+
+def test_a_new_matrix_outdates_the_inherited_power():
+    kind = subclass(qp.IsingXX, compute_matrix=staticmethod(qp.IsingYY.compute_matrix))
+    with pytest.raises(DeviceError, match="fractional power"):
+        qp.grad(lambda t: value(lambda: qp.pow(kind(t, [0, 1]), 0.5)))(pnp.array(0.3))
+
+
+def test_the_cache_sees_the_attributes_of_the_users_operation():
+    class Coupling(qp.operation.Operation):
+        def __init__(self, angle):
+            self.angle = angle
+            super().__init__(wires=[0, 1])
+
+        def decomposition(self):
+            return [qp.IsingXX(self.angle, self.wires)]
+
+    tapes = [qp.tape.QuantumScript([Coupling(t)], [qp.expval(qp.Z(0))]) for t in (0.3, 0.5)]
+    results = qp.execute(tapes, qp.device("flo.matchgate"), cache=True)
+    np.testing.assert_allclose(results, np.cos([0.3, 0.5]), atol=1e-12)
