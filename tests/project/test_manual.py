@@ -151,3 +151,11 @@ def test_a_page_can_be_read_on_a_git_host(page):
     assert not re.search(r"^```\{", text(page), re.MULTILINE), "Only Sphinx shows a directive"
     targets = re.findall(r"\]\((?!https:)([^)#\s]+)[^)\s]*\)", text(page))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    page = text(ROOT / "docs/explanation/architecture.md")
+    paths = re.findall(r"`([\w/]+(?:\.py|/))`", page)
+    folders = (ROOT, ROOT / "pennylane_flo")
+    assert "device/_execution.py" in paths
+    assert [path for path in paths if not any((own / path).exists() for own in folders)] == []
