@@ -113,7 +113,8 @@ def test_phases_at_the_end_cost_no_digits(ring):
 @pytest.mark.parametrize("ring", [False, True])
 def test_unlikely_strings_off_the_axes_are_right_or_reported(ring):
     """Here a string is resolved against its complement, to the digits of an amplitude."""
-    strings = np.tril(np.ones((60, 60), int))[[0, 29, 36, 41, 59]]
+    rng = np.random.default_rng(0)
+    strings = np.array([rng.permutation(60) < ones for ones in (1, 30, 36, 42, 60)], int)
     expected = np.array([two_kicks(bits, 0.45, ring) for bits in strings])
     assert expected[3] - two_kicks(1 - strings[3], 0.45, ring) < np.log(1e-14)
     with pytest.warns(UserWarning, match="-inf for 1 of its strings"):
