@@ -92,6 +92,8 @@ def _from_provider(result: Any, wires: Wires) -> np.ndarray | None:
             return np.asarray(result)
         return _from_columns({key: result[key] for key in result.columns}, wires)
     if isinstance(result, Mapping):
+        if result and all(np.shape(value)[1:-1] == (1,) for value in result.values()):
+            result = {key: np.asarray(own)[:, 0] for key, own in result.items()}  # Cirq's records
         is_table = result and all(np.ndim(value) == 2 for value in result.values())
         return _from_columns(result, wires) if is_table else None
     # A job of one circuit gives a list of one result.
@@ -176,7 +178,9 @@ def _from_key(key: Any, n: int, little_endian: bool | None) -> list[int]:
     if re.fullmatch(f"[01]{{{n}}}", text):
         return [int(digit) for digit in text]
     if not isinstance(key, Integral) and not re.fullmatch("0x[0-9a-f]+|0b[01]+", text.lower()):
-        raise ValueError(f"it has the outcome {key!r}.")
+        hint = " If the keys are integers written as text, as in JSON, convert them with int."
+        is_decimal = text.isdecimal() and text.strip("01")
+        raise ValueError(f"it has the outcome {key!r}.{hint if is_decimal else ''}")
     if little_endian is None:
         raise ValueError(
             f"its outcome {key!r} is a number, so the order of the bits is ambiguous. Pass "

@@ -57,6 +57,14 @@ def test_qiskit(sizes):
             PLAN.shadow(numbers)
 
 
+def test_integer_keys_that_went_through_json():
+    counts = json.loads(json.dumps({5: 2}))
+    with pytest.raises(ValueError, match="convert them with int"):
+        Plan(range(3), 1).shadow([counts], little_endian=True)
+    counts = {int(key): count for key, count in counts.items()}
+    assert Plan(range(3), 1).shadow([counts], little_endian=True).bits.tolist() == [[1, 0, 1]] * 2
+
+
 def test_qiskit_results_with_a_second_register_are_refused():
     results = StatevectorSampler().run(qiskit_circuits(N, N), shots=SHOTS).result()
     with pytest.raises(ValueError, match="registers have the sizes {'c0': 12, 'c1': 12}"):
@@ -78,6 +86,7 @@ def test_cirq():
         assert_read_right(results)
         assert_read_right([[result] for result in results])  # As from run_batch
         assert_read_right([result.measurements for result in results])
+        assert_read_right([result.records for result in results])
         assert_read_right([result.data.sort_index(axis=1) for result in results])
     results = cirq_results(lambda qubits: cirq.measure(*qubits, key="m"))
     assert_read_right(results)
