@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel as ChannelOperation, Operator
-from pennylane.ops import Exp, MidMeasure, Pow
+from pennylane.ops import Adjoint, Controlled, Exp, MidMeasure, Pow
 from scipy.sparse import issparse
 
 from pennylane_flo._boxes import Array, boxed, plain
@@ -85,6 +85,13 @@ def _way_out(operations: Sequence[Operator], n: int) -> str:
             f"No other device differentiates by the matrix of {describe(trained)}. Make that "
             "matrix a constant, and train the angles of HaarActiveFLO or HaarPassiveFLO instead."
         )
+    parts = (part for op in operations for part in parts_of(op))
+    wrappers = (part for part in parts if isinstance(part, Adjoint | Controlled))
+    if noise := next((p for op in wrappers for p in parts_of(op) if _is_noise(p)), None):
+        return (
+            f"No device inverts or controls {describe(noise)}, which makes the state mixed. Apply "
+            "it outside qp.adjoint and qp.ctrl."
+        )
     device, limit = general_simulator(operations)
     if n <= limit:
         return f"Run this circuit on {device}."
@@ -93,6 +100,12 @@ def _way_out(operations: Sequence[Operator], n: int) -> str:
         "such as qp.RZ, and qp.IsingXX or qp.IsingXY on neighbouring wires, or run a version on "
         f"at most {limit} wires on {'default.qubit' if limit == _WIDEST_STATE else device}."
     )
+
+
+def _is_noise(op: Operator) -> bool:
+    if isinstance(op, GaussianState):
+        return not np.allclose((plain(op.data[0]) ** 2).sum(axis=-1), 1, rtol=1e-12)
+    return isinstance(op, ChannelOperation)
 
 
 def _is_beyond_lightning(op: Operator) -> bool:

@@ -62,7 +62,8 @@ def formula_of(mp: mps.MeasurementProcess, positions: Sequence[int], lowered: Lo
         raise Inexact("it needs shots. Set them with qp.set_shots.")
     raise Inexact(
         "the device holds a covariance matrix, not a state vector. Use flo.covariance, expval, "
-        "probs on a few wires or sample, or run this circuit on lightning.qubit."
+        "probs on a few wires or sample. For a circuit of few wires, default.qubit gives the state "
+        "vector, and default.mixed the density matrix after noise or mid-circuit measurements."
     )
 
 

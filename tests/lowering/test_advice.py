@@ -8,6 +8,7 @@ import pennylane as qp
 import pytest
 from pennylane.exceptions import DeviceError
 
+import pennylane_flo as flo
 from tests.reference import ising, run
 
 
@@ -101,3 +102,32 @@ def test_the_way_to_run_a_noisy_evolution_on_default_mixed():
     assert "default.mixed (with qp.QubitUnitary of the matrix" in advice(lambda: circuit(gate), 7)
     unitary = qp.QubitUnitary(qp.matrix(gate), gate.wires)
     assert 0 < run(circuit, unitary, wires=7, device="default.mixed") < 0.8
+
+
+@pytest.mark.parametrize("wrapper", [qp.adjoint, lambda op: qp.ctrl(op, 1)])
+@pytest.mark.parametrize(
+    "noise", [lambda: qp.BitFlip(0.25, 0), lambda: flo.GaussianState([[0, 0.5], [-0.5, 0]], [0])]
+)
+def test_no_device_is_named_for_wrapped_noise(wrapper, noise):
+    def circuit(wrapper):
+        qp.Hadamard(1)
+        wrapper(noise())
+        return qp.expval(qp.Z(0))
+
+    assert advice(lambda: circuit(wrapper), 2).endswith("outside qp.adjoint and qp.ctrl.")
+    assert run(circuit, lambda op: op, wires=2) == pytest.approx(0.5)
+
+
+def test_the_ways_to_a_dense_state_work():
+    def circuit(noisy):
+        qp.IsingXX(np.pi / 2, [0, 1])
+        if noisy:
+            qp.PhaseFlip(0.5, 0)
+        return qp.state()
+
+    message = advice(lambda: circuit(True), 100)
+    assert re.search("few wires, default.qubit .* default.mixed", message)
+    assert "lightning" not in message
+    pure = run(circuit, False, wires=2, device="default.qubit")
+    mixed = run(circuit, True, wires=2, device="default.mixed")
+    np.testing.assert_allclose(mixed, np.diag(np.abs(pure) ** 2), atol=1e-12)
