@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
-from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -62,7 +61,7 @@ class StringProbabilities(Branched):
             rows.append(logarithm(values) + logs if self.log else values * anp.exp(logs))
         return anp.stack(rows)
 
-    def _sums(self, *problem: Any) -> tuple[Array, np.ndarray]:
+    def _sums(self, problem: tuple[Array, Array, list[Terms], int]) -> tuple[Array, np.ndarray]:
         """A logarithm would make rounding errors look like a result."""
         return above_rounding(*problem) if self.log else by_term(*problem, scaled=True)
 
@@ -73,7 +72,7 @@ class StringProbabilities(Branched):
         check_terms(lowered, seen, *state.cost(lowered.circuit.batch * len(self.strings)))
         state.prepare()
         chunks = np.array_split(self.strings, ceil(self.strings.size / _MOST_BITS))
-        values, shifts = zip(*(self._sums(*state.problem(own)) for own in chunks), strict=True)
+        values, shifts = zip(*(self._sums(state.problem(own)) for own in chunks), strict=True)
         amplitudes = anp.concatenate(values)
         squares = anp.real(amplitudes) ** 2 + anp.imag(amplitudes) ** 2
         return squares, state.log_scale - 2 * np.concatenate(shifts)
@@ -89,7 +88,7 @@ class StringProbabilities(Branched):
         job = Job(sectors, with_watched(levels, watched), np.arange(count), np.ones(count))
         check_jobs(lowered, seen, [job])
         steps = [in_sector(step, sectors) for step in circuit.steps]
-        values, shifts = self._sums(*problem_of(job, Carried(circuit, steps, forms_of(job.levels))))
+        values, shifts = self._sums(problem_of(job, Carried(circuit, steps, forms_of(job.levels))))
         return anp.real(values) - plain(values).real.clip(None, 0), -shifts
 
 
