@@ -13,7 +13,7 @@ from pennylane.operation import Channel, Operator
 from pennylane.ops import Adjoint, Controlled, Exp, Pow, Prod, SymbolicOp
 from scipy.sparse import issparse
 
-from pennylane_flo._boxes import plain
+from pennylane_flo._boxes import boxed, plain
 from pennylane_flo._lowering._chain import Chain
 from pennylane_flo._lowering._evolution import as_rotation, evolution, generator_of
 from pennylane_flo._lowering._marks import MARKS
@@ -32,13 +32,13 @@ from pennylane_flo._lowering._rules import RULES
 from pennylane_flo._lowering._template_rules import slater_unitary
 from pennylane_flo._pennylane import (
     decomposes_by_value,
-    has_inherited_matrix,
     has_stale_decomposition,
     has_users_decomposition,
     is_mistyped,
     is_trainable,
     known_type,
     may_be_stale,
+    with_data,
 )
 from pennylane_flo.gaussian import GivenState
 from pennylane_flo.templates import ArrayTemplate, SlaterDeterminant
@@ -181,11 +181,20 @@ def trusted_parts(op: Operator, repeats: int = 1) -> list[Operator]:
         raise NotGaussian
     parts = _decomposition(spare)
     doubtful = by_value or (isinstance(op, SymbolicOp) and constant and not wide)
-    if own and not wide and has_inherited_matrix(op):  # default.qubit goes by that matrix.
-        doubtful = all(part.has_matrix and set(part.wires) <= set(op.wires) for part in parts)
-    if doubtful and op.has_matrix and not is_product_of(op, parts, repeats):
+    if own and not wide:
+        if op.has_matrix and _contradicts_matrix(op, repeats):  # default.qubit goes by the matrix.
+            raise NotGaussian
+    elif doubtful and op.has_matrix and not is_product_of(op, parts, repeats):
         raise NotGaussian
     return parts
+
+
+def _contradicts_matrix(op: Operator, repeats: int) -> bool:
+    """Whether the user's decomposition does so. Their matrix may take only plain numbers."""
+    op = with_data(op, [plain(value)[()] if boxed(value) else value for value in op.data])
+    parts = _decomposition(op)
+    comparable = all(part.has_matrix and set(part.wires) <= set(op.wires) for part in parts)
+    return comparable and not is_product_of(op, parts, repeats)
 
 
 def _has_stale_base(op: Operator) -> bool:

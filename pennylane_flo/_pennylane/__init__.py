@@ -30,9 +30,8 @@ from pennylane_flo._pennylane._private_names import (
     sample_dtype,
 )
 from pennylane_flo._pennylane._queuing import unrecorded
-from pennylane_flo._pennylane._rebuilding import taken_apart
+from pennylane_flo._pennylane._rebuilding import taken_apart, with_data
 from pennylane_flo._pennylane._subclasses import (
-    has_inherited_matrix,
     has_stale_decomposition,
     has_users_decomposition,
     is_users,
@@ -64,7 +63,6 @@ __all__ = [
     "expanded",
     "gradient_tapes",
     "has_fixed_seed",
-    "has_inherited_matrix",
     "has_stale_decomposition",
     "has_stale_shift_rule",
     "has_users_decomposition",
@@ -91,6 +89,7 @@ __all__ = [
     "taken_apart",
     "unrecorded",
     "use_covariances_in_metric_tensor",
+    "with_data",
     "with_mixin",
     "with_rebindable_gates",
 ]

@@ -59,14 +59,13 @@ def has_stale_decomposition(op: Operator) -> bool:
     return False
 
 
-def has_inherited_matrix(op: Operator) -> bool:
-    """Whether it has a matrix, and no class of the user's gives it."""
+def _has_inherited_matrix(op: Operator) -> bool:
     return op.has_matrix and not any(is_users(_owner(type(op), name)) for name in _MATRIX)
 
 
 def may_be_stale(op: Operator, *names: str) -> bool:
     """Whether a class of the user's redefines a gate, and keeps one of that gate's ``names``."""
-    if not is_users(type(op)) or has_inherited_matrix(op):
+    if not is_users(type(op)) or _has_inherited_matrix(op):
         return False
     owners = {_owner(type(op), name) for name in names} - {Operator, Operation}
     return (op.has_matrix or has_users_decomposition(op)) and not all(map(is_users, owners))

@@ -80,8 +80,10 @@ def test_a_subclasss_constructor_is_not_run_twice():
 
 
 @pytest.mark.parametrize("base", [qp.IsingXX, qp.IsingZZ])
-def test_a_matrix_outranks_a_decomposition_that_contradicts_it(base):
-    kind = subclass(base, compute_decomposition=staticmethod(lambda t, wires: [qp.RZ(t, wires[0])]))
+@pytest.mark.parametrize("own", [{}, {"compute_matrix": staticmethod(qp.IsingYY.compute_matrix)}])
+def test_a_matrix_outranks_a_decomposition_that_contradicts_it(base, own):
+    decomposition = staticmethod(lambda t, wires: [qp.RZ(t, wires[0])])
+    kind = subclass(base, compute_decomposition=decomposition, **own)
     ours, dense = (
         lambda t, name=name: value(lambda: kind(t, [0, 1]), device=name)
         for name in ("flo.matchgate", "default.qubit")
