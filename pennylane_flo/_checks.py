@@ -18,7 +18,7 @@ def check_entries(count: int, what: str, error: type[Exception] = ValueError) ->
     if count > MAX_ENTRIES:
         raise error(
             f"{what} needs {count:,} numbers ({count / 2**27:,.1f} GiB), past the supported "
-            f"memory limit of {MAX_ENTRIES:,} in one array. Split the work into smaller calls."
+            f"memory limit of {MAX_ENTRIES:,} in one array. Ask for less in one call."
         )
 
 

@@ -228,9 +228,7 @@ class Reader:
         if small:
             return by_dense_matrix(op, positions, source, self._rng)
         if isinstance(op, qp.ops.Sum):
-            raise NotGaussian(
-                "it is an observable, but was recorded as a gate (build it outside the QNode)"
-            )
+            raise NotGaussian(f"it is a sum on more than {MAX_MATRIX_WIRES} wires")
         if isinstance(op, _STATES):
             raise NotGaussian(
                 f"it entangles more than {MAX_MATRIX_WIRES} wires (prepare smaller blocks)"

@@ -54,7 +54,7 @@ from pennylane_flo._lowering._refusals import (
     with_way_out,
 )
 from pennylane_flo._lowering._rules import RULES
-from pennylane_flo._lowering._unravelling import unravelled, with_own_operators
+from pennylane_flo._lowering._unravelling import can_unravel, unravelled, with_own_operators
 
 __all__ = [
     "BitGate",
@@ -81,6 +81,7 @@ __all__ = [
     "base_and_exponent",
     "bloch_map",
     "bloch_rotation",
+    "can_unravel",
     "check_finite",
     "coefficients_of",
     "dense_majoranas",

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel as ChannelOperation, Operator
-from pennylane.ops import Adjoint, Controlled, Exp, MidMeasure, Pow
+from pennylane.ops import Adjoint, Controlled, Exp, MidMeasure, Pow, SProd, Sum
 from scipy.sparse import issparse
 
 from pennylane_flo._boxes import Array, boxed, plain
@@ -39,6 +39,9 @@ def refusal(op: Operator, reason: str = "") -> DeviceError:
         if boxed(*qp.pytrees.flatten(op)[0]):
             reason += ", or only at this value of a parameter that is being differentiated"
     error = DeviceError(f"{describe(op)} is not supported on flo.matchgate: {reason}.")
+    if isinstance(op, Sum | SProd):  # Other devices would apply it, and give a senseless result.
+        hint = "If it is an observable, it was recorded as a gate: build it outside the QNode."
+        return DeviceError(f"{error} {hint}")
     vars(error)[_UNADVISED] = True
     return error
 
@@ -87,7 +90,7 @@ def _way_out(operations: Sequence[Operator], n: int) -> str:
         )
     parts = (part for op in operations for part in parts_of(op))
     wrappers = (part for part in parts if isinstance(part, Adjoint | Controlled))
-    if noise := next((p for op in wrappers for p in parts_of(op) if _is_noise(p)), None):
+    if noise := next((p for op in wrappers for p in parts_of(op) if is_mixing(p)), None):
         return (
             f"No device inverts or controls {describe(noise)}, which makes the state mixed. Apply "
             "it outside qp.adjoint and qp.ctrl."
@@ -102,7 +105,8 @@ def _way_out(operations: Sequence[Operator], n: int) -> str:
     )
 
 
-def _is_noise(op: Operator) -> bool:
+def is_mixing(op: Operator) -> bool:
+    """Whether it is a channel or a mixed state."""
     if isinstance(op, GaussianState):
         return not np.allclose((plain(op.data[0]) ** 2).sum(axis=-1), 1, rtol=1e-12)
     return isinstance(op, ChannelOperation)

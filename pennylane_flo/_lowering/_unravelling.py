@@ -15,9 +15,9 @@ from pennylane_flo._lowering._decompose import SLOW_TO_FAIL
 from pennylane_flo._lowering._inputs import is_pure
 from pennylane_flo._lowering._lowered import Lowered, Readout
 from pennylane_flo._lowering._marks import OwnOperators
-from pennylane_flo._lowering._one_qubit import bloch_map, is_noise, transfer_matrices
+from pennylane_flo._lowering._one_qubit import bloch_map, is_damping, is_noise, transfer_matrices
 from pennylane_flo._lowering._pieces import Gate
-from pennylane_flo._lowering._refusals import describe
+from pennylane_flo._lowering._refusals import describe, is_mixing
 from pennylane_flo._lowering._rules import RULES
 from pennylane_flo._pennylane import known_type
 from pennylane_flo.gaussian import (
@@ -28,6 +28,7 @@ from pennylane_flo.gaussian import (
     Kraus,
     ProductState,
 )
+from pennylane_flo.templates import GaussianState
 
 _REWRITTEN = (qp.PhaseDamping, qp.QubitChannel)
 """Their rules may find other Kraus operators for the same channel, with other trajectories."""
@@ -58,6 +59,18 @@ def _holds_rewritten(op: Operator) -> bool:
         return _holds_rewritten(op.base)
     may_hold = op.has_decomposition and not (op.has_matrix or isinstance(op, SLOW_TO_FAIL))
     return may_hold and any(map(_holds_rewritten, op.decomposition()))
+
+
+def can_unravel(lowered: Lowered) -> bool:
+    """Whether ``flo.trajectories`` surely takes this circuit's channels, by their own operators."""
+    if lowered.chain is not lowered.device and any(map(_holds_rewritten, lowered.operations)):
+        return False  # The frame was found for other operators.
+    preludes, postludes = lowered.ends
+    given = (op for op in lowered.operations if isinstance(op, GaussianState))
+    if preludes and any(map(is_mixing, given)):
+        return False
+    late = (gate for own in postludes.values() for gate in own if is_noise(gate))
+    return not any(is_damping(gate) or _holds_rewritten(gate.source) for gate in late)
 
 
 def unravelled(

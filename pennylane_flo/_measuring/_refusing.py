@@ -7,7 +7,14 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import MeasurementProcess, SampleMeasurement
 
 from pennylane_flo._expansions import is_branching
-from pennylane_flo._lowering import Chain, Lowered, Mixture, abbreviated, general_simulator
+from pennylane_flo._lowering import (
+    Chain,
+    Lowered,
+    Mixture,
+    abbreviated,
+    can_unravel,
+    general_simulator,
+)
 from pennylane_flo._measuring._covariance import CovarianceMP
 from pennylane_flo._pennylane import measurement_name
 from pennylane_flo.gaussian import Inexact
@@ -43,9 +50,10 @@ def _ways_out(lowered: Lowered, measurements: Sequence[MeasurementProcess]) -> s
     sampled = all(isinstance(mp, SampleMeasurement | CovarianceMP) for mp in measurements)
     if sampled and not (branching and (lowered.columns or lowered.is_damped_inside)):
         ways.append("set shots with qp.set_shots")
-    if not branching:
+    if not branching and can_unravel(lowered):
         ways.append("take the value on each run with flo.trajectories")
     device, widest = general_simulator(lowered.operations)
     circuit = "this circuit" if lowered.chain.n <= widest else f"at most {widest} wires"
     advice = ", or ".join([*ways, f"run {circuit} on {device}"])
-    return f"{advice[0].upper()}{advice[1:]}."
+    note = "" if sampled else " It cannot be estimated from shots."
+    return f"{advice[0].upper()}{advice[1:]}.{note}"

@@ -9,7 +9,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from tests.reference import ising, run
+from tests.reference import ising, run, scramble
 
 
 def hard(n=8):
@@ -131,3 +131,33 @@ def test_the_ways_to_a_dense_state_work():
     pure = run(circuit, False, wires=2, device="default.qubit")
     mixed = run(circuit, True, wires=2, device="default.mixed")
     np.testing.assert_allclose(mixed, np.diag(np.abs(pure) ** 2), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "model, n",
+    [(qp.spin.transverse_ising, 8), (qp.spin.transverse_ising, 40), (qp.spin.heisenberg, 4)],
+)
+def test_a_hamiltonian_that_was_built_inside_the_qnode(model, n):
+    def circuit():
+        qp.evolve(model("chain", [n]), 0.3)
+        return qp.expval(qp.Z(0))
+
+    assert advice(circuit, n).endswith("recorded as a gate: build it outside the QNode.")
+
+
+@pytest.mark.parametrize("channel", [qp.AmplitudeDamping, qp.PhaseDamping, qp.PhaseFlip])
+def test_trajectories_are_named_only_where_they_run(channel):
+    def circuit():
+        scramble(range(4))
+        qp.BitFlip(0.1, 1)
+        scramble(range(4), 1)
+        qp.Hadamard(0)
+        channel(0.3, 0)
+        return qp.probs()
+
+    runs = flo.trajectories(qp.QNode(circuit, qp.device("flo.matchgate", wires=4, seed=1)), 2)
+    if "flo.trajectories" in advice(circuit, 4):
+        np.testing.assert_allclose(runs().sum(axis=1), 1)
+    else:
+        with pytest.raises(DeviceError, match="trajectories are not supported"):
+            runs()
