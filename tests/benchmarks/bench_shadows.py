@@ -26,7 +26,7 @@ def matching_gates(n=64, circuits=200):
     count, depth = np.mean(counts) / n**2, np.mean(depths) / n
     return Row(
         f'two-qubit gates per `"matching"` circuit, n = {n}, mean',
-        "Algorithm 1's 0.50 n²",
+        "",
         f"{count:.3f} n², depth {depth:.2f} n",
         "≤ 0.22 n², depth ≤ 0.65 n",
         bool(count <= 0.22 and depth <= 0.65),
@@ -107,7 +107,8 @@ def molecular_energy(atoms=4, bond=1.8, error=1.6e-3, snapshots=40_000):
         f"shots for the ground energy of an H{atoms} chain to 1.6 mHa (STO-3G, {bond} bohr apart)",
         f"{len(groups)} qubit-wise commuting groups: {grouped / 1e6:.2g} million if they get equal "
         f"shots, {best / 1e6:.2g} million if they get shots in proportion to their spread",
-        f'{matching / 1e6:.2g} million with `"matching"`, {passive / 1e6:.2g} with `"passive"`',
+        f'{matching / 1e6:.2g} million with `"matching"`, {passive / 1e6:.2g} million with '
+        '`"passive"`',
         'as the manual says: 4× the groups for `"matching"`, about 1× for `"passive"`',
         bool(round(matching / grouped) == 4 and round(passive / grouped) == 1),
     )
