@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
 from pennylane_flo._measuring import covariance, probs_of
+from pennylane_flo._pennylane import metric_tensor
 from pennylane_flo.models import diagonalize, ground_state
 from pennylane_flo.sampler import (
     active_angles,
@@ -50,6 +51,7 @@ __all__ = [
     "frame_potential",
     "ground_state",
     "majorana_matrix",
+    "metric_tensor",
     "passive_angles",
     "probs_of",
     "sample_active",

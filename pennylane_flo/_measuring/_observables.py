@@ -109,7 +109,8 @@ def check_outcomes(wires: int) -> None:
     if wires > MAX_OUTCOME_WIRES:
         raise Inexact(
             f"it has 2^{wires} entries, where the limit is {MAX_OUTCOME_WIRES} wires. Pass fewer "
-            "wires, use qp.Projector for one bit string, or use sample or counts with shots."
+            "wires, use qp.Projector for one bit string, or use sample or counts with shots. For "
+            "the natural gradient, give step() metric_tensor_fn=flo.metric_tensor(qnode)."
         )
 
 

@@ -1,8 +1,7 @@
 """The block-diagonal metric tensor without a probability for every bit string.
 
 PennyLane finds each layer's covariances from ``probs`` on all wires, and a device is shown only
-those tapes. So the transform is exchanged when it is applied to a QNode on the one device that
-asks for it. Every other QNode gets PennyLane's own.
+those tapes. So this is a transform of its own, which measures the generators themselves.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,29 +23,23 @@ from pennylane_flo._pennylane._queuing import unrecorded
 from pennylane_flo._pennylane._tensors import concrete, is_tensor, is_trainable
 
 
-def use_covariances_in_metric_tensor(device_type: type) -> None:
-    """Make ``qp.metric_tensor`` measure the generators themselves on devices of this type."""
-
-    @qp.metric_tensor.register(qp.QNode)
-    def apply(qnode: qp.QNode, *args: Any, **kwargs: Any) -> qp.QNode:
-        approx = args[1] if len(args) > 1 else kwargs.get("approx")
-        if isinstance(qnode.device, device_type) and approx in ("block-diag", "diag"):
-            return _metric_tensor(qnode, *args, **kwargs)
-        return qp.metric_tensor.generic_apply_transform(qnode, *args, **kwargs)
-
-
 def _expanded(
-    tape: QuantumScript, *args: Any, **kwargs: Any
+    tape: QuantumScript, argnum: Any = None, approx: str = "block-diag"
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """PennyLane's gates, with each exponential as an evolution for a real time."""
+    if approx not in ("block-diag", "diag"):
+        raise ValueError(
+            f"approx must be 'block-diag' or 'diag', got {approx!r}. For the full tensor, use "
+            "qp.metric_tensor."
+        )
     for part in (part for op in tape.operations for part in parts_of(op)):
         if isinstance(part, Exp) and is_trainable(part.base):
             raise DeviceError(
-                f"The metric tensor by the coefficients of {part.name} is not supported on "
-                "flo.matchgate. Use qp.ApproxTimeEvolution."
+                f"flo.metric_tensor does not support training the coefficients of {part.name}. "
+                "Use qp.ApproxTimeEvolution."
             )
     with unrecorded():
-        [tape], finish = qp.metric_tensor.expand_transform(_with_real_times(tape), *args, **kwargs)
+        [tape], finish = qp.metric_tensor.expand_transform(_with_real_times(tape), argnum, approx)
         return [_with_real_times(tape)], finish
 
 
@@ -68,7 +61,7 @@ def _as_evolution(op: Any) -> Operator:
     phase = largest / abs(largest)
     time = 1j * phase * op.coeff
     if (known := concrete(time)) is not None and not np.allclose(known, known.real, 1e-6):
-        raise DeviceError(f"{op.name} is not supported on flo.matchgate: it is not unitary.")
+        raise DeviceError(f"flo.metric_tensor does not support {op.name}: it is not unitary.")
     return Evolution(op.base if phase == 1 else qp.s_prod(1 / phase, op.base), qp.math.real(time))
 
 
@@ -78,15 +71,25 @@ def _as_evolution(op: Any) -> Operator:
     classical_cotransform=qp.metric_tensor.classical_cotransform,
     final_transform=True,
 )
-def _metric_tensor(
-    tape: QuantumScript,
-    argnum: Any = None,
-    approx: str | None = None,
-    allow_nonunitary: bool = True,
-    aux_wire: Any = None,
-    device_wires: Any = None,
+def metric_tensor(
+    tape: QuantumScript, argnum: Any = None, approx: str = "block-diag"
 ) -> tuple[Sequence[QuantumScript], Callable]:
-    """PennyLane's arguments and layers. The last three arguments serve only its full tensor."""
+    """The block-diagonal metric tensor of a QNode, on any number of wires.
+
+    ``qp.metric_tensor`` needs the probability of every bit string. This transform has the same
+    layers, but measures only the covariances of the gates' generators. For the natural gradient,
+    pass ``metric_tensor_fn=flo.metric_tensor(qnode)`` to ``qp.QNGOptimizer.step``.
+
+    Args:
+        tape: A QNode or a tape.
+        argnum: The indices of the gate parameters to include, as in ``qp.metric_tensor``. By
+            default all trainable ones are included.
+        approx: ``"block-diag"`` keeps the entries between gates of one layer, and ``"diag"`` only
+            the diagonal.
+
+    Returns:
+        For a QNode, a function that takes the same arguments and returns the metric tensor.
+    """
     chosen = tape.trainable_params if argnum is None else np.atleast_1d(argnum).tolist()
     if not tape.trainable_params or not set(chosen) <= set(tape.trainable_params):
         return qp.metric_tensor(tape, argnum, approx)  # It warns, or raises the error.

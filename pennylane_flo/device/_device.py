@@ -13,7 +13,7 @@ from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_generator, checked_integer, checked_width
 from pennylane_flo._lowering import Chain
-from pennylane_flo._pennylane import exactly_hashed, use_covariances_in_metric_tensor
+from pennylane_flo._pennylane import exactly_hashed
 from pennylane_flo.device._execution import run
 from pennylane_flo.device._gradient_methods import REVERSE_PASS, needs_shift_rules, resolved_method
 from pennylane_flo.device._trajectory_tapes import run_trajectories, runs_of
@@ -141,6 +141,3 @@ class MatchgateDevice(Device):
             earlier = taken[tag]
             result = [*earlier, result] if isinstance(earlier, list) else [earlier, result]
         taken[tag] = result
-
-
-use_covariances_in_metric_tensor(MatchgateDevice)

@@ -38,6 +38,15 @@ def node(gates, device="flo.matchgate", **options):
     return circuit
 
 
+def metric_of_state(circuit, x):
+    """The Fubini-Study metric, from central differences of a state vector."""
+    dense = qp.QNode(circuit, qp.device("default.qubit", wires=3))
+    state, steps = dense(x, qp.state), 1e-5 * np.eye(len(x))
+    slopes = np.array([dense(x + h, qp.state) - dense(x - h, qp.state) for h in steps])
+    slopes = (slopes - np.outer(slopes @ state.conj(), state)) / 2e-5
+    return (slopes.conj() @ slopes.T).real
+
+
 def test_one_step_of_the_natural_gradient():
     @qp.qnode(qp.device("flo.matchgate", wires=2))
     def circuit(x):
@@ -52,11 +61,11 @@ def test_one_step_of_the_natural_gradient():
 
 @pytest.mark.parametrize("name", GATES)
 def test_each_gate_has_the_metric_of_default_qubit(name):
-    ours, theirs = (
-        qp.metric_tensor(node(GATES[name], device), approx="block-diag")(pnp.array(ANGLES))
-        for device in ("flo.matchgate", "default.qubit")
-    )
-    np.testing.assert_allclose(ours, theirs, atol=1e-11, strict=True)
+    x = pnp.array(ANGLES)
+    theirs = qp.metric_tensor(node(GATES[name], "default.qubit"), approx="block-diag")(x)
+    for transform in (qp.metric_tensor, flo.metric_tensor):
+        ours = transform(node(GATES[name]), approx="block-diag")(x)
+        np.testing.assert_allclose(ours, theirs, atol=1e-11, strict=True)
 
 
 @pytest.mark.parametrize(
@@ -66,11 +75,10 @@ def test_each_gate_has_the_metric_of_default_qubit(name):
         (lambda x: torch.tensor(x, requires_grad=True), {"approx": "block-diag"}),
     ],
 )
-def test_options_and_interfaces(array, options):
-    ours, theirs = (
-        qp.metric_tensor(node(GATES["phases"], device), **options)(array(ANGLES))
-        for device in ("flo.matchgate", "default.qubit")
-    )
+@pytest.mark.parametrize("transform", [qp.metric_tensor, flo.metric_tensor])
+def test_options_and_interfaces(array, options, transform):
+    ours = transform(node(GATES["phases"]), **options)(array(ANGLES))
+    theirs = qp.metric_tensor(node(GATES["phases"], "default.qubit"), **options)(array(ANGLES))
     assert type(ours) is type(theirs)
     np.testing.assert_allclose(ours.tolist(), theirs.tolist(), atol=1e-6)
 
@@ -84,13 +92,24 @@ def test_a_layer_against_the_order_of_the_wires_has_the_metric_of_its_state():
         qp.IsingXX(x[1], [0, 1])
         return measure()
 
-    dense = qp.QNode(circuit, qp.device("default.qubit", wires=3))
-    x, state = ANGLES[:2], dense(ANGLES[:2], qp.state)
-    slopes = np.array([dense(x + h, qp.state) - dense(x - h, qp.state) for h in 1e-5 * np.eye(2)])
-    slopes = (slopes - np.outer(slopes @ state.conj(), state)) / 2e-5
     ours = qp.QNode(circuit, qp.device("flo.matchgate", wires=3))
-    metric = qp.metric_tensor(ours, approx="block-diag")(pnp.array(x), measure=qp.probs)
-    np.testing.assert_allclose(metric, (slopes.conj() @ slopes.T).real, atol=1e-9)
+    metric = flo.metric_tensor(ours)(pnp.array(ANGLES[:2]), measure=qp.probs)
+    np.testing.assert_allclose(metric, metric_of_state(circuit, ANGLES[:2]), atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Operator Evolution does not define")
+@pytest.mark.parametrize("transform", [qp.metric_tensor, flo.metric_tensor])
+def test_a_gate_after_an_evolution_has_the_metric_of_its_state(transform):
+    def circuit(x, measure):
+        flo.HaarActiveFLO(wires=range(3), seed=1)
+        qp.evolve(HAMILTONIAN, x[0])
+        qp.IsingXX(x[1], [1, 2])
+        return measure()
+
+    ours = qp.QNode(circuit, qp.device("flo.matchgate", wires=3))
+    metric = transform(ours, approx="diag")(pnp.array(ANGLES[:2]), measure=qp.probs)
+    exact = metric_of_state(circuit, ANGLES[:2])
+    np.testing.assert_allclose(np.diag(metric), np.diag(exact), atol=1e-9)
 
 
 def test_chosen_parameters_and_shots():
@@ -108,9 +127,9 @@ def test_chosen_parameters_and_shots():
     x = pnp.array(ANGLES[:3])
     for argnum in (2, [1, 3], None):
         exact = qp.metric_tensor(theirs, argnum=argnum, approx="block-diag")(x)
-        found = qp.metric_tensor(ours, argnum=argnum, approx="block-diag")(x)
+        found = flo.metric_tensor(ours, argnum=argnum)(x)
         np.testing.assert_allclose(found, exact, atol=1e-12)
-    sampled = qp.metric_tensor(qp.set_shots(ours, 20_000), approx="block-diag")(x)
+    sampled = flo.metric_tensor(qp.set_shots(ours, 20_000))(x)
     np.testing.assert_allclose(sampled, exact, atol=0.01)
     assert exact[0, 1] > 0.1
 
@@ -125,7 +144,7 @@ def test_the_metric_of_a_wide_evolution_is_the_variance_of_its_energy():
         qp.evolve(hamiltonian, t)
         return qp.expval(qp.X(0))
 
-    assert qp.metric_tensor(circuit, approx="diag")(pnp.array(0.3)) == pytest.approx(n * 0.7**2)
+    assert flo.metric_tensor(circuit, approx="diag")(pnp.array(0.3)) == pytest.approx(n * 0.7**2)
 
 
 def wide_circuit(x):
@@ -140,19 +159,23 @@ def wide_circuit(x):
 def test_the_natural_gradient_beyond_a_state_vector():
     circuit, x = qp.QNode(wide_circuit, qp.device("flo.matchgate", wires=40)), pnp.array([0.3, 0.4])
     optimizer = qp.QNGOptimizer(0.05, lam=0.01)
-    step = optimizer.step(circuit, x)
+    with pytest.raises(DeviceError, match=r"metric_tensor_fn=flo\.metric_tensor\(qnode\)"):
+        optimizer.step(circuit, x)
+    step = optimizer.step(circuit, x, metric_tensor_fn=flo.metric_tensor(circuit))
     metric = np.diag([20 / 4, 20 / 4 * np.sin(0.3) ** 2]) + 0.01 * np.eye(2)
     np.testing.assert_allclose(optimizer.metric_tensor, metric, atol=1e-11)
     np.testing.assert_allclose(step, [0.3 - 0.05 * np.sin(0.3) / metric[0, 0], 0.4], atol=1e-11)
 
 
-def test_pennylanes_own_tapes_would_be_too_wide_and_other_devices_keep_them():
-    tape = qp.tape.make_qscript(wide_circuit)(pnp.array([0.3, 0.4]))
-    with pytest.raises(DeviceError, match=r"2\^40"):
-        qp.execute(qp.metric_tensor(tape, approx="diag")[0], qp.device("flo.matchgate"))
-    other = qp.metric_tensor(node(GATES["phases"], "default.qubit"), approx="diag")
-    assert other.compile_pipeline[-1].tape_transform is qp.metric_tensor.tape_transform
-    assert other.compile_pipeline[-1].kwargs["device_wires"] == other.device.wires
+@pytest.mark.parametrize("device", ["flo.matchgate", "default.qubit"])
+def test_pennylanes_own_transform_is_left_alone(device):
+    own = qp.metric_tensor(node(GATES["phases"], device), approx="diag")
+    assert own.compile_pipeline[-1].tape_transform is qp.metric_tensor.tape_transform
+
+
+def test_the_full_tensor_is_left_to_pennylane():
+    with pytest.raises(ValueError, match=r"got None.*qp\.metric_tensor"):
+        flo.metric_tensor(node(GATES["phases"]), approx=None)(pnp.array(ANGLES))
 
 
 @pytest.mark.filterwarnings("ignore:Operator Evolution does not define")
@@ -169,13 +192,13 @@ def test_pennylanes_own_tapes_would_be_too_wide_and_other_devices_keep_them():
 )
 def test_each_spelling_of_an_evolution_has_the_variance_of_its_energy(gate, array):
     circuit = qp.QNode(lambda t: (gate(t), qp.expval(qp.Z(0)))[1], qp.device("flo.matchgate"))
-    assert qp.metric_tensor(circuit, approx="diag")(array(0.3)).item() == pytest.approx(2)
+    assert flo.metric_tensor(circuit, approx="diag")(array(0.3)).item() == pytest.approx(2)
 
 
 def test_the_coefficients_of_an_evolution_are_not_left_out():
     def metric(evolve):
         circuit = node(lambda x: evolve(qp.dot(x[:2], [qp.Z(0), qp.X(0) @ qp.X(1)]), 0.7))
-        return qp.metric_tensor(circuit, approx="diag")(pnp.array(ANGLES))
+        return flo.metric_tensor(circuit, approx="diag")(pnp.array(ANGLES))
 
     with pytest.raises(DeviceError, match="coefficients of Evolution.*ApproxTimeEvolution"):
         metric(qp.evolve)
