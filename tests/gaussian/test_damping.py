@@ -107,7 +107,7 @@ def test_damping_within_the_input_is_exact_without_shots():
 @pytest.mark.parametrize(
     "channel, shots, error, message",
     [
-        (DAMPING["ResetError"], None, DeviceError, "ResetError.*shots.*flo.trajectories"),
+        (DAMPING["ResetError"], None, DeviceError, "ResetError.*set_shots, or run.*mixed"),
         (lambda q: qp.AmplitudeDamping(1.5, q), 5, ValueError, "gamma"),
         (lambda q: qp.AmplitudeDamping(np.array([0.1, 0.2]), q), 5, DeviceError, "batch"),
         (
