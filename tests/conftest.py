@@ -1,6 +1,12 @@
+import gc
+import os
 import sys
 
 from hypothesis import HealthCheck, settings
+
+# Idle threads sleep at once, since spinning takes the cores from the other test processes.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 settings.register_profile(
     "seeded",
@@ -16,3 +22,8 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     if sys.platform == "win32":
         config.pluginmanager.import_plugin("tests.project.windows")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the millions of objects that the imports made."""
+    gc.freeze()

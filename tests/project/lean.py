@@ -16,14 +16,15 @@ EXTRAS = {
 }
 
 
-class _Finder(PathFinder):
-    @classmethod
-    def find_spec(cls, name, path=None, target=None):
-        return None if name in EXTRAS else super().find_spec(name, path, target)
+def hide_extras(keep=()):
+    hidden = EXTRAS - set(keep)
 
+    class Finder(PathFinder):
+        @classmethod
+        def find_spec(cls, name, path=None, target=None):
+            return None if name in hidden else super().find_spec(name, path, target)
 
-def hide_extras():
-    sys.meta_path[sys.meta_path.index(PathFinder)] = _Finder
+    sys.meta_path[sys.meta_path.index(PathFinder)] = Finder
 
 
 PRELUDE = f"from {__name__} import hide_extras; hide_extras()\n"

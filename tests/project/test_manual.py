@@ -11,6 +11,7 @@ import pytest
 
 import pennylane_flo as flo
 from tests.project import gate_table
+from tests.project.lean import EXTRAS
 from tests.project.tables import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/[a-z]*/*.md"))]
@@ -26,11 +27,25 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
+WITH_ONLY_THE_PLOT_EXTRA = f"""
+import os, runpy, sys
+runpy.run_path({str(ROOT / "tests/project/lean.py")!r})["hide_extras"](keep=["matplotlib"])
+sys.argv.pop(0)
+sys.path[0] = os.path.dirname(sys.argv[0])
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
+
 def run(folder, script, *arguments, console="utf-8"):
-    """What the script prints. It must succeed, and give no warning."""
+    """What the script prints. It must succeed, and give no warning.
+
+    A script that names no optional package must run in the quickstart's environment.
+    """
     environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONIOENCODING": console}
+    needs_extras = any(name in text(script) for name in EXTRAS - {"matplotlib"})
+    launcher = [] if needs_extras else ["-c", WITH_ONLY_THE_PLOT_EXTRA]
     done = subprocess.run(
-        [sys.executable, script, *arguments],
+        [sys.executable, *launcher, script, *arguments],
         cwd=folder,
         env=environment,
         capture_output=True,
@@ -48,7 +63,7 @@ def numbers(output):
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.stem)
 def test_the_blocks_of_a_page_run_as_one_program(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
-    run(tmp_path, "page.py")
+    run(tmp_path, tmp_path / "page.py")
 
 
 def check_quickstart(wide, ours, theirs):
