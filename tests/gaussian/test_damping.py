@@ -123,6 +123,17 @@ def test_refusals(channel, shots, error, message):
         run(damped, channel, lambda: qp.expval(qp.Z(0)), shots=shots)
 
 
+def test_damping_among_the_gates_is_pointed_to_trajectories():
+    def circuit():
+        scramble()
+        DAMPING["ResetError"](1)
+        scramble(seed=2)
+        return qp.expval(qp.Z(0))
+
+    with pytest.raises(DeviceError, match="ResetError.*shots.*flo.trajectories"):
+        run(circuit)
+
+
 def random_noisy_gates(seed, n=5, angle=0.7):
     rng = np.random.default_rng(seed)
     for _ in range(25):

@@ -112,7 +112,8 @@ def test_a_gate_after_an_evolution_has_the_metric_of_its_state(transform):
     np.testing.assert_allclose(np.diag(metric), np.diag(exact), atol=1e-9)
 
 
-def test_chosen_parameters_and_shots():
+@pytest.mark.parametrize("transform", [qp.metric_tensor, flo.metric_tensor])
+def test_chosen_parameters_and_shots(transform):
     def circuit(x):
         qp.IsingXX(0.7, [0, 1])
         qp.RZ(x[0], 0)
@@ -127,9 +128,9 @@ def test_chosen_parameters_and_shots():
     x = pnp.array(ANGLES[:3])
     for argnum in (2, [1, 3], None):
         exact = qp.metric_tensor(theirs, argnum=argnum, approx="block-diag")(x)
-        found = flo.metric_tensor(ours, argnum=argnum)(x)
+        found = transform(ours, argnum=argnum, approx="block-diag")(x)
         np.testing.assert_allclose(found, exact, atol=1e-12)
-    sampled = flo.metric_tensor(qp.set_shots(ours, 20_000))(x)
+    sampled = transform(qp.set_shots(ours, 20_000), approx="block-diag")(x)
     np.testing.assert_allclose(sampled, exact, atol=0.01)
     assert exact[0, 1] > 0.1
 
@@ -159,7 +160,7 @@ def wide_circuit(x):
 def test_the_natural_gradient_beyond_a_state_vector():
     circuit, x = qp.QNode(wide_circuit, qp.device("flo.matchgate", wires=40)), pnp.array([0.3, 0.4])
     optimizer = qp.QNGOptimizer(0.05, lam=0.01)
-    with pytest.raises(DeviceError, match=r"metric_tensor_fn=flo\.metric_tensor\(qnode\)"):
+    with pytest.raises(DeviceError, match=r"2\^40.*metric_tensor_fn=flo\.metric_tensor\(qnode\)"):
         optimizer.step(circuit, x)
     step = optimizer.step(circuit, x, metric_tensor_fn=flo.metric_tensor(circuit))
     metric = np.diag([20 / 4, 20 / 4 * np.sin(0.3) ** 2]) + 0.01 * np.eye(2)
@@ -171,6 +172,7 @@ def test_the_natural_gradient_beyond_a_state_vector():
 def test_pennylanes_own_transform_is_left_alone(device):
     own = qp.metric_tensor(node(GATES["phases"], device), approx="diag")
     assert own.compile_pipeline[-1].tape_transform is qp.metric_tensor.tape_transform
+    assert own.compile_pipeline[-1].kwargs["device_wires"] == own.device.wires
 
 
 def test_the_full_tensor_is_left_to_pennylane():
