@@ -7,7 +7,7 @@ from pennylane_flo._autodiff._bridge import (
     with_refusing_arrays,
 )
 from pennylane_flo._autodiff._linearize import Output
-from pennylane_flo._autodiff._reverse_pass import CHUNK_ENTRIES, answers, majorana_matrices
+from pennylane_flo.gaussian import CHUNK_ENTRIES, answers, majorana_matrices
 
 __all__ = [
     "CHUNK_ENTRIES",

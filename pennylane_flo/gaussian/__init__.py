@@ -28,6 +28,11 @@ from pennylane_flo.gaussian._preparations import (
     GivenState as GivenState,
     ProductState as ProductState,
 )
+from pennylane_flo.gaussian._primitives import (
+    CHUNK_ENTRIES as CHUNK_ENTRIES,
+    answers as answers,
+    majorana_matrices as majorana_matrices,
+)
 from pennylane_flo.gaussian._projection import (
     majorana_rows as majorana_rows,
     pull_rows as pull_rows,

@@ -9,17 +9,13 @@ import numpy as np
 from autograd.extend import defvjp_argnums, primitive
 
 from pennylane_flo._boxes import Array, boxed
-from pennylane_flo.gaussian import (
-    Circuit,
-    Measurement,
-    Pullback,
-    Query,
-    TimeSeries,
-    Unitary,
-    evaluate,
-    majorana_rows,
-    pull_rows,
-)
+from pennylane_flo.gaussian._projection import majorana_rows, pull_rows
+from pennylane_flo.gaussian._queries import Query
+from pennylane_flo.gaussian._random_steps import Measurement
+from pennylane_flo.gaussian._simulation import Pullback, evaluate
+from pennylane_flo.gaussian._steps import Circuit
+from pennylane_flo.gaussian._time_series import TimeSeries
+from pennylane_flo.gaussian._unitaries import Unitary
 
 CHUNK_ENTRIES = 2**20
 """The numbers in one chunk of states, shots or trajectories."""
