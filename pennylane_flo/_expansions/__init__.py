@@ -7,7 +7,7 @@ from pennylane_flo._expansions._expansion import Branching, Expansion, Product
 from pennylane_flo._expansions._light_cone import mask_of, seen_by, with_reach
 from pennylane_flo._expansions._noise_patterns import has_noise, noise_patterns
 from pennylane_flo._expansions._parity import with_parities
-from pennylane_flo._expansions._rings import Closing
+from pennylane_flo._expansions._rings import Closing, rounding_in
 from pennylane_flo._expansions._shortest import shortest
 from pennylane_flo._expansions._string_queries import StringProbabilities, StringSampler, logarithm
 
@@ -29,6 +29,7 @@ __all__ = [
     "mask_of",
     "noise_patterns",
     "require_one_gaussian",
+    "rounding_in",
     "seen_by",
     "shortest",
     "with_parities",

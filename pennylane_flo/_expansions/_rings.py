@@ -26,7 +26,7 @@ from pennylane_flo._lowering import (
     monomials_of,
     quadratic_form,
 )
-from pennylane_flo.gaussian import Circuit, GivenState, ProductState, Step, normal_form
+from pennylane_flo.gaussian import Circuit, GivenState, ProductState, Step, normal_form, rounding_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +102,13 @@ def in_sector(step: Step, sectors: dict[range, int]) -> list[Step]:
     if isinstance(step, Closing) and step.ring in sectors:
         return merged(step.pieces(sectors[step.ring]))
     return [] if isinstance(step, Branching) else [step]
+
+
+def rounding_in(circuit: Circuit) -> float:
+    """The engine's estimate of a circuit's rounding, with the gates of its rings counted in."""
+    closings = [step for step in circuit.steps if isinstance(step, Closing)]
+    gates = (gate for step in closings for gate in merged(step.pieces(1)))
+    return rounding_of(circuit._replace(steps=(*circuit.steps, *gates)))
 
 
 def stretches(circuit: Circuit, seen: Sequence[int]) -> dict[range, list[list[int]]]:

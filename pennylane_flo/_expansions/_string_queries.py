@@ -22,7 +22,7 @@ from pennylane_flo._expansions._expectations import (
 from pennylane_flo._expansions._forms import Carried, Forms, Level, forms_of
 from pennylane_flo._expansions._light_cone import seen_by
 from pennylane_flo._expansions._rejection import draw_strings, tries_per_shot
-from pennylane_flo._expansions._rings import in_sector
+from pennylane_flo._expansions._rings import in_sector, rounding_in
 from pennylane_flo._expansions._sum_derivatives import above_rounding, by_term
 from pennylane_flo._kernels import Terms
 from pennylane_flo._lowering import Lowered
@@ -61,9 +61,13 @@ class StringProbabilities(Branched):
             rows.append(logarithm(values) + logs if self.log else values * anp.exp(logs))
         return anp.stack(rows)
 
-    def _sums(self, problem: tuple[Array, Array, list[Terms], int]) -> tuple[Array, np.ndarray]:
+    def _sums(
+        self, problem: tuple[Array, Array, list[Terms], int], circuit: Circuit
+    ) -> tuple[Array, np.ndarray]:
         """A logarithm would make rounding errors look like a result."""
-        return above_rounding(*problem) if self.log else by_term(*problem, scaled=True)
+        if self.log:
+            return above_rounding(*problem, rounding_in(circuit))
+        return by_term(*problem, scaled=True)
 
     def _by_amplitudes(
         self, lowered: Lowered, circuit: Circuit, axes: Array
@@ -72,7 +76,8 @@ class StringProbabilities(Branched):
         check_terms(lowered, seen, *state.cost(lowered.circuit.batch * len(self.strings)))
         state.prepare()
         chunks = np.array_split(self.strings, ceil(self.strings.size / _MOST_BITS))
-        values, shifts = zip(*(self._sums(state.problem(own)) for own in chunks), strict=True)
+        sums = (self._sums(state.problem(own), circuit) for own in chunks)
+        values, shifts = zip(*sums, strict=True)
         amplitudes = anp.concatenate(values)
         squares = anp.real(amplitudes) ** 2 + anp.imag(amplitudes) ** 2
         return squares, state.log_scale - 2 * np.concatenate(shifts)
@@ -88,7 +93,8 @@ class StringProbabilities(Branched):
         job = Job(sectors, with_watched(levels, watched), np.arange(count), np.ones(count))
         check_jobs(lowered, seen, [job])
         steps = [in_sector(step, sectors) for step in circuit.steps]
-        values, shifts = self._sums(problem_of(job, Carried(circuit, steps, forms_of(job.levels))))
+        problem = problem_of(job, Carried(circuit, steps, forms_of(job.levels)))
+        values, shifts = self._sums(problem, circuit)
         return anp.real(values) - plain(values).real.clip(None, 0), -shifts
 
 

@@ -8,12 +8,16 @@ from autograd.extend import defvjp_argnums, primitive
 
 from pennylane_flo._boxes import Array, plain
 from pennylane_flo._kernels import Terms, pfaffian_sum
+from pennylane_flo.gaussian import LOG_TOLERANCE
 
 _FAINT = 100.0
 """Past this logarithm, a term's Pfaffians are scaled so that their squares stay in range."""
 
-_ROUNDING, _RESOLVED = 1e-15, 0.01
-"""A sum counts if errors of the first size in its matrix change it by less than the second part."""
+_LEAST = 1e-140
+"""The tree drops terms whose squares underflow, so a smaller sum may lack some."""
+
+_MARGIN = 10.0
+"""One random perturbation may move a sum this many times less than a typical one does."""
 
 
 def _own(levels: Sequence[Terms], watched: int) -> slice:
@@ -46,15 +50,30 @@ def by_term(
 
 
 def above_rounding(
-    matrix: Array, weights: Array, levels: Sequence[Terms], watched: int
+    matrix: Array, weights: Array, levels: Sequence[Terms], watched: int, rounding: float
 ) -> tuple[Array, np.ndarray]:
-    """The scaled :func:`by_term`, with zero for each sum that rounding errors alone could make."""
+    """The scaled :func:`by_term`, with zero for each sum whose logarithm rounding would blur.
+
+    Digits are lost in two ways. Within the Pfaffians, the loss shows when the matrix and the
+    weights are perturbed by ``rounding``. Between the terms, it shows in their moduli.
+    """
     values, shifts = by_term(matrix, weights, levels, watched, True)
-    errors = np.random.default_rng(0).normal(0, _ROUNDING, (*matrix.shape, 2)) @ [1, 1j]
+    matrix, weights, rng = plain(matrix), plain(weights), np.random.default_rng(0)
+
+    def noise(shape: tuple[int, ...]) -> np.ndarray:
+        return rng.normal(0, rounding, (*shape, 2)) @ [1, 1j]
+
     moved = pfaffian_sum(
-        plain(matrix) + errors, levels, plain(weights), watched=watched, shifts=shifts
-    ).slopes[_own(levels, watched)]
-    return values * (np.abs(moved - plain(values)) < _RESOLVED * np.abs(plain(values))), shifts
+        matrix + noise(matrix.shape) * np.abs(matrix).max(initial=1),
+        levels,
+        weights * (1 + noise(weights.shape)),
+        watched=watched,
+        shifts=shifts,
+    )
+    within = _MARGIN * np.abs(moved.slopes[_own(levels, watched)] - plain(values))
+    between = rounding * np.sqrt(len(matrix)) * moved.moduli
+    sizes = np.abs(plain(values))
+    return values * ((within + between < LOG_TOLERANCE * sizes) & (sizes > _LEAST)), shifts
 
 
 @primitive

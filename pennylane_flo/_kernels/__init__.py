@@ -14,7 +14,7 @@ from pennylane_flo._kernels._monomials import (
     pull_wick,
     wick,
 )
-from pennylane_flo._kernels._pfaffian import pfaffian, pfaffian_gradient
+from pennylane_flo._kernels._pfaffian import pfaffian, pfaffian_gradient, pivot_signs
 from pennylane_flo._kernels._pfaffian_sums import Terms, pfaffian_sum, seconds_for
 from pennylane_flo._kernels._probabilities import all_probabilities, probability, pull_probabilities
 from pennylane_flo._kernels._rotations import (
@@ -53,6 +53,7 @@ __all__ = [
     "pfaffian",
     "pfaffian_gradient",
     "pfaffian_sum",
+    "pivot_signs",
     "probability",
     "pull_probabilities",
     "pull_wick",

@@ -4,6 +4,8 @@ import numpy as np
 
 from pennylane_flo._kernels._threads import kernel
 
+_FAINT = 1e-100
+
 
 @kernel
 def _swap(matrix: np.ndarray, size: int, first: int, i: int, j: int) -> None:
@@ -47,6 +49,43 @@ def pfaffian(matrix: np.ndarray, size: int) -> float:
         value *= matrix[k, k + 1]
         _eliminate(matrix, size, k)
     return value
+
+
+@kernel
+def pivot_signs(matrix: np.ndarray) -> np.ndarray:
+    """Signs whose product is that of the Pfaffian of a real matrix, which is overwritten.
+
+    Elimination keeps the zeros of a chain's matrix, and so finds the sign however close to singular
+    the matrix is. A row with one entry goes first, since that changes no other entry.
+    """
+    size = len(matrix)
+    signs = np.zeros(size // 2)
+    for k in range(0, size, 2):
+        sign, count = 1.0, 0
+        for row in range(k, size):
+            count, largest = 0, 0.0
+            for j in range(k, size):
+                count += matrix[row, j] != 0
+                largest = max(largest, abs(matrix[row, j]))
+            if 0 < largest < _FAINT:  # A positive factor keeps the sign, and prevents underflow.
+                for j in range(k, size):
+                    matrix[row, j] /= largest
+                    matrix[j, row] /= largest
+            if count == 1:
+                if row != k:
+                    _swap(matrix, size, k, k, row)
+                    sign = -sign
+                break
+        best = k + 1 + np.abs(matrix[k, k + 1 :]).argmax()
+        if matrix[k, best] == 0:
+            break
+        if best != k + 1:
+            _swap(matrix, size, k, k + 1, best)
+            sign = -sign
+        signs[k // 2] = sign * np.sign(matrix[k, k + 1])
+        if count != 1:
+            _eliminate(matrix, size, k)
+    return signs
 
 
 @kernel

@@ -53,6 +53,7 @@ class Sum(NamedTuple):
         gradient: Its derivative by the matrix's upper triangle, if that was asked for.
         heights: For each watched term, the largest logarithm of a product of its pivots.
         masses: For each watched term, the sum of ``|weights| |Pfaffian|²``.
+        moduli: For each watched term, the sum of ``|weights Pfaffian|``: its size if none cancels.
     """
 
     value: np.ndarray
@@ -60,6 +61,7 @@ class Sum(NamedTuple):
     gradient: np.ndarray
     heights: np.ndarray
     masses: np.ndarray
+    moduli: np.ndarray
 
 
 def _visits(levels: Sequence[Terms]) -> list[float]:
@@ -107,7 +109,7 @@ def pfaffian_sum(
     if direction is not None:
         matrix, weights = np.stack([matrix, direction], 2), np.stack([weights, 0 * weights], 1)
     tail = weights.shape[1:]
-    blank = np.zeros((levels[watched].size if watched >= 0 else 0, 3))
+    blank = np.zeros((levels[watched].size if watched >= 0 else 0, 4))
     blank[:, 0], blank[:, 1] = 0.0 if shifts is None else shifts, -np.inf
 
     def task(span: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, ...]:
@@ -122,10 +124,11 @@ def pfaffian_sum(
     results = _run(task, *_spans(levels, tree))
     slopes, bar, notes = next(results)
     for more in results:
-        slopes, bar, notes[:, 2] = slopes + more[0], bar + more[1], notes[:, 2] + more[2][:, 2]
+        slopes, bar = slopes + more[0], bar + more[1]
+        notes[:, 2:] += more[2][:, 2:]
         notes[:, 1] = np.maximum(notes[:, 1], more[2][:, 1])
     bar = bar.reshape(matrix.shape) if gradient else bar
-    return Sum(slopes[-1], slopes[:-1], bar, notes[:, 1], notes[:, 2])
+    return Sum(slopes[-1], slopes[:-1], bar, notes[:, 1], notes[:, 2], notes[:, 3])
 
 
 def _tree(levels: Sequence[Terms]) -> Tree:

@@ -60,7 +60,8 @@ def walk_tree(
         slopes: Gains the derivative by each weight, and in its last entry the sum.
         watched: A level, or -1, whose terms each have a row of ``notes``. Their Pfaffians are
             multiplied by the exponential of the first entry. The second entry rises to the largest
-            logarithm of a product of their pivots. The third gains the sum of ``|weights| |Pf|²``.
+            logarithm of a product of their pivots. The third gains the sum of ``|weights| |Pf|²``,
+            and the fourth that of ``|weights Pf|``.
     """
     starts, firsts, offsets, rows, spaces = tree
     depth, total, reverse = len(lo), starts[-1], len(bar) > 0
@@ -137,6 +138,7 @@ def walk_tree(
             put(sums, level + 1, one)
             if watched >= 0 and level + 1 == depth:
                 notes[term[watched] - firsts[watched], 2] += masses[depth]
+                notes[term[watched] - firsts[watched], 3] += np.sqrt(square(get(above, depth)))
 
         below = get(sums, level + 1)
         value = get(factors, level) * below

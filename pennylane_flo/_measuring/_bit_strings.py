@@ -1,6 +1,5 @@
 """The probabilities of given bit strings, after any one-qubit read-out gates."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -10,12 +9,32 @@ import scipy.linalg
 from autograd.extend import defvjp, primitive
 
 from pennylane_flo._boxes import Array, broadcast, plain
-from pennylane_flo._expansions import StringProbabilities, logarithm, mask_of, seen_by
+from pennylane_flo._expansions import (
+    StringProbabilities,
+    gaussian_part,
+    mask_of,
+    rounding_in,
+    seen_by,
+)
 from pennylane_flo._kernels import Z, pull_probabilities
-from pennylane_flo._lowering import Lowered, modes_of, require_gaussian, through_bit_gates
+from pennylane_flo._lowering import (
+    NEGLIGIBLE,
+    Lowered,
+    modes_of,
+    require_gaussian,
+    through_bit_gates,
+)
 from pennylane_flo._measuring._formulas import Formula, together
+from pennylane_flo._measuring._logarithms import resolved_logarithm, with_warning
 from pennylane_flo._measuring._word_values import local_values
-from pennylane_flo.gaussian import Probabilities, Query, paired_covariance
+from pennylane_flo.gaussian import (
+    Probabilities,
+    Query,
+    Sensitivity,
+    log_probability,
+    paired_covariance,
+    rarest_postselection,
+)
 
 PROJECTORS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
 """The coefficients of the projectors on 0 and 1, on I, X, Y and Z."""
@@ -31,27 +50,41 @@ def string_probabilities(
     positions: Sequence[int], strings: np.ndarray, lowered: Lowered, log: bool = False
 ) -> Formula:
     """The ``[batch, string]`` probabilities of rows of bits on these wires, or their logarithms."""
-    order, n = np.argsort(positions), lowered.chain.n
+    order = np.argsort(positions)
     positions, strings = np.array(positions)[order].tolist(), strings[:, order]
     strings = through_bit_gates(strings, positions, lowered.bit_gates, back=True)
+    turned = [p for p in positions if p in lowered.readouts]
+    mask = mask_of(positions, [Z]) | mask_of(turned)
+    values = _on_ascending_wires(positions, strings, mask, lowered, log)
+    return values.then(partial(with_warning, positions, strings, mask, lowered)) if log else values
+
+
+def _on_ascending_wires(
+    positions: Sequence[int], strings: np.ndarray, mask: int, lowered: Lowered, log: bool
+) -> Formula:
+    n, modes = lowered.chain.n, modes_of(positions)
     readouts = {p: lowered.readouts[p] for p in positions if p in lowered.readouts}
     unitary = not any(readout.noisy for readout in readouts.values())
-    mask, modes = mask_of(positions, [Z]) | mask_of(readouts), modes_of(positions)
+    rounding = _rounding(lowered) if log else None
 
     if lowered.residue is not None:
         pass
     elif seen_by(lowered.circuit, mask):
         if not readouts or (unitary and lowered.pure and len(positions) == n):
             axes = _axes(positions, lowered) if readouts else None
-            values = Formula([StringProbabilities(modes, mask, strings, axes, log)])
-            return values.then(_with_warning) if log and readouts else values
+            return Formula([StringProbabilities(modes, mask, strings, axes, log)])
     elif lowered.columns and not lowered.one_run:  # Only linear queries are averaged over branches.
         if not readouts:
             _require_wick(positions, lowered)
-            return _joined([Formula([Probabilities(modes, bits)]) for bits in strings], log)
+            values = _joined([Formula([Probabilities(modes, bits)]) for bits in strings])
+            if rounding is None:
+                return values
+            slopes = _joined([Formula([Sensitivity(modes, bits)]) for bits in strings])
+            both = together([values, slopes])
+            return both.then(lambda pair: resolved_logarithm(pair[0], rounding * pair[1]))
     elif not readouts:
         _require_wick(positions, lowered)
-        return Formula([Query(modes)]).then(lambda block: _of_blocks(block, strings, log))
+        return Formula([Query(modes)]).then(lambda block: _of_blocks(block, strings, rounding))
     elif unitary and lowered.noise is None and _is_first_block(positions, lowered):
         query = Query(np.append(modes, np.arange(2 * n, lowered.circuit.size)))
         frames = [
@@ -60,12 +93,23 @@ def string_probabilities(
             else anp.matmul(anp.matmul(_DUAL, readouts[p].matrix), _DUAL.T)
             for p in positions
         ]
-        if log and lowered.pure and len(positions) == n:
-            return Formula([query]).then(partial(_pure_logs, frames, strings)).then(_with_warning)
-        values = Formula([query]).then(partial(_turned_values, frames, strings, log))
-        return values.then(_with_warning) if log else values
+        if rounding is not None and lowered.pure and len(positions) == n:
+            return Formula([query]).then(partial(_pure_logs, frames, strings, rounding))
+        return Formula([query]).then(partial(_turned_values, frames, strings, rounding))
     parts = [local_values(positions, PROJECTORS[bits[:, None]], lowered) for bits in strings]
-    return _joined([part.then(nonnegative) for part in parts], log)
+    values = _joined([part.then(nonnegative) for part in parts])
+    if rounding is None:
+        return values
+    # This is a mean of Pauli words of size 1, so its error does not shrink with its value.
+    error = len(positions) * (rounding + NEGLIGIBLE)
+    return values.then(lambda means: resolved_logarithm(means, error))
+
+
+def _rounding(lowered: Lowered) -> float:
+    rounding = rounding_in(lowered.circuit)
+    if any(m.postselect is not None for m in lowered.columns) and not lowered.one_run:
+        rounding /= rarest_postselection(gaussian_part(lowered.circuit))
+    return rounding
 
 
 def nonnegative(values: Array) -> Array:
@@ -78,9 +122,8 @@ def _require_wick(positions: Sequence[int], lowered: Lowered) -> None:
         require_gaussian(lowered)
 
 
-def _joined(parts: Sequence[Formula], log: bool) -> Formula:
-    values = together(parts).then(lambda columns: anp.concatenate(columns, axis=1))
-    return values.then(logarithm) if log else values
+def _joined(parts: Sequence[Formula]) -> Formula:
+    return together(parts).then(lambda columns: anp.concatenate(columns, axis=1))
 
 
 def _axes(positions: Sequence[int], lowered: Lowered) -> Array:
@@ -95,26 +138,17 @@ def _is_first_block(positions: Sequence[int], lowered: Lowered) -> bool:
     return positions[-1] - (0 if lowered.circuit.bordered else positions[0]) + 1 == len(positions)
 
 
-def _with_warning(logarithms: Array) -> Array:
-    """Off the wires' own axes, it is seldom a symmetry that makes a string impossible."""
-    if count := np.isneginf(plain(logarithms)).sum():
-        warnings.warn(
-            f"probs_of gives -inf for {count} of its strings. Each is impossible, or so much "
-            "less likely than a related string that rounding cannot tell it from impossible.",
-            stacklevel=2,
-        )
-    return logarithms
-
-
 def _turned_values(
-    frames: Sequence[Array | None], strings: np.ndarray, log: bool, block: Array
+    frames: Sequence[Array | None], strings: np.ndarray, rounding: float | None, block: Array
 ) -> Array:
     size = 2 * strings.shape[1]
     turned = ((_turned(block, frames, bits)[:, :size, :size], bits[None]) for bits in strings)
-    return anp.concatenate([_of_blocks(*own, log) for own in turned], axis=1)
+    return anp.concatenate([_of_blocks(*own, rounding) for own in turned], axis=1)
 
 
-def _pure_logs(frames: Sequence[Array | None], strings: np.ndarray, block: Array) -> Array:
+def _pure_logs(
+    frames: Sequence[Array | None], strings: np.ndarray, rounding: float, block: Array
+) -> Array:
     """The logarithms for a pure state, which is kept pure by one more mode beside the border.
 
     The determinant then loses the digits of an amplitude, and not those of a probability. Parity
@@ -129,7 +163,7 @@ def _pure_logs(frames: Sequence[Array | None], strings: np.ndarray, block: Array
     whole = anp.pad(block, [(0, 0), (0, 1), (0, 1)], mode="constant")
     whole, logs = whole + border - anp.swapaxes(border, 1, 2), []
     for bits in strings:
-        both = _of_blocks(_turned(whole, frames, bits), np.c_[[bits, bits], [0, 1]], True)
+        both = _of_blocks(_turned(whole, frames, bits), np.c_[[bits, bits], [0, 1]], rounding)
         logs.append(both[np.arange(len(both)), plain(both).argmax(axis=1)])
     return anp.stack(logs, axis=1)
 
@@ -162,20 +196,25 @@ def _factors(block: np.ndarray, bits: np.ndarray) -> tuple | None:
 
 
 @primitive
-def _of_blocks(blocks: np.ndarray, strings: np.ndarray, log: bool) -> np.ndarray:
+def _of_blocks(blocks: np.ndarray, strings: np.ndarray, rounding: float | None) -> np.ndarray:
+    """The probabilities or, given the ``rounding`` of the blocks, their logarithms."""
     logs = np.full((len(blocks), len(strings)), -np.inf)
     for item, k in np.ndindex(logs.shape):
-        if factors := _factors(blocks[item], strings[k]):
+        if rounding is not None:
+            logs[item, k] = log_probability(blocks[item], strings[k], rounding)
+        elif factors := _factors(blocks[item], strings[k]):
             logs[item, k] = np.log(np.abs(factors[0].diagonal())).sum() / 2
-    return logs if log else np.exp(logs)
+    return np.exp(logs) if rounding is None else logs
 
 
 def _of_blocks_vjp(
-    values: np.ndarray, blocks: np.ndarray, strings: np.ndarray, log: bool
+    values: np.ndarray, blocks: np.ndarray, strings: np.ndarray, rounding: float | None
 ) -> Callable:
+    log = rounding is not None
+
     def vjp(bar: np.ndarray) -> np.ndarray:
         total = np.zeros(blocks.shape)
-        for item, k in np.argwhere(bar):
+        for item, k in np.argwhere((bar != 0) & np.isfinite(values)):
             if factors := _factors(blocks[item], strings[k]):
                 weight = bar[item, k] * (1.0 if log else values[item, k]) / 4
                 total[item] += weight * scipy.linalg.lapack.dgetri(*factors)[0].T

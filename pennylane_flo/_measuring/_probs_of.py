@@ -1,5 +1,6 @@
 """The measurement of the probabilities of chosen bit strings."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,6 +12,9 @@ from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import check_entries
 from pennylane_flo._pennylane import concrete, unrecorded
+
+_LEAST_OF_VECTOR, _LEAST_OF_MATRIX = 1e-24, 1e-12
+"""The least probability whose logarithm a state vector, or a density matrix, holds to 10⁻³."""
 
 
 class ProbsOfMP(SampleMeasurement, StateMeasurement):
@@ -59,20 +63,31 @@ class ProbsOfMP(SampleMeasurement, StateMeasurement):
             )
         return self.strings.reshape(-1, width)
 
-    def from_probabilities(self, values: TensorLike) -> TensorLike:
-        """The result, from the probability of each row on the last axis."""
+    def from_probabilities(self, values: TensorLike, least: float = 0.0) -> TensorLike:
+        """The result, from the probability of each row on the last axis.
+
+        The logarithm of a probability of at most ``least`` comes with a warning.
+        """
+        if self.log and (known := concrete(values)) is not None and (known <= least).any():
+            cause = "are too unlikely for this simulator" if least else "were in no shot"
+            warnings.warn(
+                f"probs_of: some strings {cause}. Their logarithms are -inf or unreliable, though "
+                "they may be possible. Use flo.matchgate without shots.",
+                stacklevel=2,
+            )
         values = values if self.strings.ndim == 2 else values[..., 0]
         with np.errstate(divide="ignore"):
             return qp.math.log(values) if self.log else values
 
     def process_state(self, state: TensorLike, wire_order: Wires) -> TensorLike:
         """The result for a state vector, for state-vector simulators."""
-        return self._chosen(self._all(wire_order).process_state(state, wire_order), wire_order)
+        values = self._all(wire_order).process_state(state, wire_order)
+        return self._chosen(values, wire_order, _LEAST_OF_VECTOR)
 
     def process_density_matrix(self, density_matrix: TensorLike, wire_order: Wires) -> TensorLike:
         """The result for a density matrix, for mixed-state simulators."""
         values = self._all(wire_order).process_density_matrix(density_matrix, wire_order)
-        return self._chosen(values, wire_order)
+        return self._chosen(values, wire_order, _LEAST_OF_MATRIX)
 
     def process_samples(
         self, samples: TensorLike, wire_order: Wires, shot_range: Any = None, bin_size: Any = None
@@ -95,10 +110,10 @@ class ProbsOfMP(SampleMeasurement, StateMeasurement):
         with unrecorded():
             return qp.probs(self.wires or wire_order)
 
-    def _chosen(self, probabilities: TensorLike, wire_order: Wires) -> TensorLike:
+    def _chosen(self, probabilities: TensorLike, wire_order: Wires, least: float) -> TensorLike:
         rows = self.rows(len(self.wires or wire_order))
         indices = rows @ 2 ** np.arange(rows.shape[1])[::-1]
-        return self.from_probabilities(probabilities[..., indices])
+        return self.from_probabilities(probabilities[..., indices], least)
 
 
 class _LogProbsOfMP(ProbsOfMP, VnEntropyMP):
@@ -115,8 +130,9 @@ def probs_of(bitstrings: Any, wires: WiresLike | None = None, *, log: bool = Fal
         bitstrings: A list of strings such as ``"0110"``, or of rows of bits, as ``qp.sample``
             returns them. The first bit is that of the first wire. A lone string gives a number.
         wires: The wires that the bits belong to; all by default.
-        log: Whether to return natural logarithms, which do not underflow on ``flo.matchgate``. An
-            impossible string gives ``-inf``, or a value that rounding leaves far below the rest.
+        log: Whether to return natural logarithms, which do not underflow on ``flo.matchgate``.
+            There, each is right to 10⁻³ or else ``-inf``. That comes with a warning, unless the
+            parity or the number of particles shows that the string is impossible.
 
     Example:
         >>> import numpy as np

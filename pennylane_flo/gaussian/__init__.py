@@ -9,6 +9,7 @@ from pennylane_flo.gaussian._normal_form import (
     mirrored as mirrored,
     normal_form as normal_form,
     paired_covariance as paired_covariance,
+    pfaffian_sign as pfaffian_sign,
 )
 from pennylane_flo.gaussian._orbitals import (
     slater_of_circuit as slater_of_circuit,
@@ -39,7 +40,15 @@ from pennylane_flo.gaussian._queries import (
     Query as Query,
 )
 from pennylane_flo.gaussian._random_steps import Measurement as Measurement
+from pennylane_flo.gaussian._rounding import (
+    LOG_TOLERANCE as LOG_TOLERANCE,
+    Sensitivity as Sensitivity,
+    log_probability as log_probability,
+    rarest_postselection as rarest_postselection,
+    rounding_of as rounding_of,
+)
 from pennylane_flo.gaussian._runs import Pause as Pause, trajectories as trajectories
+from pennylane_flo.gaussian._selection_rules import ruled_out as ruled_out
 from pennylane_flo.gaussian._simulation import (
     Pullback as Pullback,
     evaluate as evaluate,

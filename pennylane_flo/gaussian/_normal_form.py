@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.linalg
 
+from pennylane_flo._kernels import pivot_signs
+
 
 def paired_covariance(values: np.ndarray) -> np.ndarray:
     """The direct sum of ``[[0, v], [-v, 0]]`` over the last axis: wires with ``<Z> = v``."""
@@ -29,6 +31,11 @@ def normal_form(matrix: np.ndarray, fast: bool = False) -> tuple[np.ndarray, np.
     O[:, ::2] = basis[:, ::2] @ left
     O[:, 1::2] = basis[:, 1::2] @ right.T
     return O, values
+
+
+def pfaffian_sign(matrix: np.ndarray) -> int:
+    """The sign of a real Pfaffian, which unlike its value cannot underflow; 0 if it vanishes."""
+    return int(pivot_signs(np.array(matrix, float, order="C")).prod())
 
 
 def mirrored(covariance: np.ndarray) -> np.ndarray:
