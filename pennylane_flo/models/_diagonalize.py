@@ -19,7 +19,7 @@ from pennylane_flo.models._segments import Segment, segments_of
 
 
 def diagonalize(hamiltonian: Hamiltonian, wires: WiresLike | int) -> "Model":
-    """Solve a Hamiltonian of free fermions, however it is spelled.
+    """Solve a Hamiltonian of free fermions, given as such or as chains and rings of spins.
 
     A Pauli sum may use any axes, such as ``ZZ`` with ``X``, and couple its wires in any order, as
     one or more chains or rings. A wire's *axis* is the Pauli operator that never ends a coupling,
@@ -169,9 +169,10 @@ class Model:
         if particles is not None:
             particles = self._checked_particles(particles, parity)
             return _cheapest([*map(_by_particles, self._segments)], particles, self._n + 1)
-        if parity is not None:
-            return _cheapest([*map(_by_parity, self._segments)], int(parity < 0), 2)
-        return [*map(_ground_level, self._segments)]
+        grounds = [*map(_ground_level, self._segments)]
+        if parity is None or parity == (-1) ** sum(m.is_odd(excited) for m, excited in grounds):
+            return grounds
+        return _cheapest([*map(_by_parity, self._segments)], int(parity < 0), 2)
 
     def _checked_particles(self, particles: Any, parity: int | None) -> int:
         particles = checked_integer(particles, "particles", 0)
@@ -243,11 +244,12 @@ def _by_particles(segment: Segment) -> list[_Level]:
 
 
 def _ground_level(segment: Segment) -> _Level:
-    """On a ring, the even sector wins a tie."""
     if not segment.is_ring:
         return _Level(segment.sectors[0], np.zeros(len(segment.wires), bool))
     even, odd = _by_parity(segment)
-    return odd if odd.energy < even.energy - NEGLIGIBLE * abs(even.modes.lowest) else even
+    if abs(odd.energy - even.energy) <= NEGLIGIBLE * abs(even.modes.lowest):
+        return odd if segment.odd_wins_tie() else even
+    return odd if odd.energy < even.energy else even
 
 
 def _excited_level(segment: Segment, ground: _Level, chosen: np.ndarray) -> _Level:

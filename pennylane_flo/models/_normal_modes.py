@@ -9,7 +9,7 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from pennylane_flo._lowering import NEGLIGIBLE
-from pennylane_flo.gaussian import normal_form
+from pennylane_flo.gaussian import normal_form, pfaffian_sign
 from pennylane_flo.templates import GaussianState, SlaterDeterminant
 
 
@@ -32,10 +32,14 @@ class NormalModes(NamedTuple):
         """The energy with the modes of a mask excited."""
         return self.lowest + float(self.energies[excited].sum())
 
+    def is_odd(self, excited: np.ndarray) -> bool:
+        """Whether the state with these modes excited has an odd number of particles."""
+        return bool((np.linalg.slogdet(self.matrix).sign < 0) != excited.sum() % 2)
+
     def with_parity(self, odd: int) -> np.ndarray:
         """The modes that the lowest state with an even or an odd number of particles excites."""
         excited = np.zeros(len(self.energies), bool)
-        excited[self.energies.argmin()] = (np.linalg.slogdet(self.matrix).sign < 0) != odd
+        excited[self.energies.argmin()] = self.is_odd(excited) != odd
         return excited
 
     def with_particles(self, count: int) -> np.ndarray:
@@ -66,6 +70,11 @@ class NormalModes(NamedTuple):
         return GaussianState(half - qp.math.swapaxes(half, -1, -2), wires)
 
 
+def ground_parity(form: np.ndarray) -> int:
+    """The parity of a form's ground state, or 0 if a mode of zero energy leaves it open."""
+    return pfaffian_sign(-form)
+
+
 def normal_modes(form: np.ndarray) -> NormalModes:
     """The modes of ``Σ form[a, b] (-i c_a c_b)``, summed over ``a < b``.
 
@@ -83,6 +92,11 @@ def normal_modes(form: np.ndarray) -> NormalModes:
         filled = levels > len(levels) * rounding
     sizes = np.abs(levels)
     energies = np.where(sizes > len(levels) * rounding, 2 * sizes, 0.0)
+    if (lost := np.flatnonzero(energies == 0)).size:
+        # Rounding has hidden which way the lowest mode goes, but the parity still tells.
+        found = np.linalg.slogdet(O).sign * (-1) ** filled.sum()
+        wanted = ground_parity(form) or (1 if u is None else found)
+        filled[lost[-1]] ^= found != wanted
     # Exchanging the two Majoranas of a mode reverses its sign.
     matrix = O[:, np.arange(len(O)) ^ filled.repeat(2)]
     return NormalModes(-float(sizes.sum()), energies, matrix, u, filled)

@@ -19,8 +19,7 @@ NOT_HERMITIAN = 1e-12
 """An imaginary part this far below the largest term is rounding."""
 
 GENERAL_SOLVER = (
-    "Interacting fermions need a general solver, such as scipy.sparse.linalg.eigsh on the "
-    "Hamiltonian's sparse matrix."
+    "On few wires, scipy.sparse.linalg.eigsh of the sparse matrix solves any Hamiltonian."
 )
 
 

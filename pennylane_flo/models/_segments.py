@@ -11,7 +11,7 @@ from pennylane.pauli import PauliSentence
 from pennylane_flo._frames import Arrangement, arranged_words, is_bilinear, plane_of
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._lowering import NEGLIGIBLE, Chain, Word, words_of
-from pennylane_flo.models._normal_modes import NormalModes, normal_modes
+from pennylane_flo.models._normal_modes import NormalModes, ground_parity, normal_modes
 from pennylane_flo.models._quadratic_forms import (
     GENERAL_SOLVER,
     NOT_HERMITIAN,
@@ -29,16 +29,26 @@ class Segment(NamedTuple):
         wires: Its wires, in the order of the fermions.
         axes: For each, the Pauli letter that is -1 on a particle.
         sectors: The modes for an even and for an odd number of particles. Only a ring has two sets.
+        open_form: The form without the terms that close a ring.
     """
 
     wires: Sequence[Hashable]
     axes: Sequence[int]
     sectors: tuple[NormalModes, NormalModes]
+    open_form: np.ndarray
 
     @property
     def is_ring(self) -> bool:
         """Whether its modes depend on the parity."""
         return self.sectors[0] is not self.sectors[1]
+
+    def odd_wins_tie(self) -> bool:
+        """Whether a ring takes its odd sector where rounding cannot tell which one is lower.
+
+        In an ordered Ising ring, the sectors are split by the process that flips every spin once.
+        Its sign is that of the product of the fields, which is the open chain's parity.
+        """
+        return ground_parity(self.open_form) < 0
 
     @property
     def conserves_particles(self) -> bool:
@@ -74,7 +84,7 @@ def segments_of(
         even = normal_modes(form[block] + closing[block])
         odd = normal_modes(form[block] - closing[block]) if closing[block].any() else even
         wires, axes = [chain.labels[p] for p in own], [arrangement.axes[p] for p in own]
-        segments.append(Segment(wires, axes, (even, odd)))
+        segments.append(Segment(wires, axes, (even, odd), form[block]))
     return constant, segments
 
 
@@ -119,9 +129,11 @@ def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
             form[a, b] = sign * values[k].real
         elif sizes[k] > least:
             raise ValueError(
-                "hamiltonian must be quadratic in the fermions, but no choice of the wires' order "
-                "and axes was found that makes it so, on chains or rings. In the best one, its "
-                f"term {list(sentence)[k]} is not. {GENERAL_SOLVER}"
+                "hamiltonian: no order and axes of the wires were found in which it is quadratic. "
+                f"In the best one, its term {list(sentence)[k]} does not fit. flo.diagonalize "
+                "takes a quadratic FermiSentence, or its Jordan-Wigner form on chains or rings, in "
+                "any order of the wires and with X, Y or Z as the axis of each. A model that is "
+                f"free in another way must be rewritten as one of these. {GENERAL_SOLVER}"
             )
     constant = sum(value.real for word, value in zip(words, values, strict=True) if not word)
     return _Forms(float(constant), form - form.T, closing - closing.T, arrangement)
