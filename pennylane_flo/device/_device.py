@@ -76,6 +76,11 @@ class MatchgateDevice(Device):
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
         """Choose the way to differentiate."""
+        if qp.capture.enabled():
+            raise DeviceError(
+                "Program capture is not supported on flo.matchgate. Call qp.capture.disable(), "
+                "after which jax.jit still works, or run this circuit on default.qubit."
+            )
         config = config or ExecutionConfig()
         if config.device_options:
             raise DeviceError(f"Options {list(config.device_options)} are not supported.")

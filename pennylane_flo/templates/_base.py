@@ -19,6 +19,7 @@ from pennylane_flo._pennylane import (
     in_order,
     is_differentiated,
     is_tensor,
+    unrecorded,
 )
 
 MAX_DECOMPOSED_WIRES = 2048
@@ -83,6 +84,8 @@ class ArrayTemplate(Operation):
             return np.array(values, order="C")
         if not self._may_be_complex and "complex" in qp.math.get_dtype_name(array):
             array = qp.math.real(array)
+        if qp.math.get_interface(array) == "jax" and array.dtype.kind in "fc":
+            return array  # It cannot change, and while a program is traced a copy has no values.
         # A product is a copy in every framework, and turns integers into floats.
         return array * 1.0
 
@@ -121,7 +124,16 @@ class ArrayTemplate(Operation):
         return f"{self.name}({array}, wires=[{', '.join(wires)}]{options})"
 
     @classmethod
+    def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
+        """Under program capture, draw and check the array now, and record it in place of a seed."""
+        with qp.capture.pause(), unrecorded():
+            op = cls(*args, **kwargs)
+        return cls._unflatten(op.data, (op.wires, tuple(op.hyperparameters.items())))
+
+    @classmethod
     def _unflatten(cls, data: Sequence[Any], metadata: Any) -> "ArrayTemplate":
+        if qp.capture.enabled():  # A captured program holds only what is bound to a primitive.
+            return super()._primitive_bind_call(*data, wires=metadata[0], **dict(metadata[1]))
         # JAX also rebuilds operations around leaves that are not values, such as axis numbers.
         op = cls.__new__(cls)
         op.hyperparameters.update(metadata[1])

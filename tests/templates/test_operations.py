@@ -37,7 +37,7 @@ class TestEveryUnitary:
     @pytest.mark.parametrize("seed", [1, [1, 2]])
     def test_assert_valid(self, kind, seed):
         op = example(kind, range(2), seed)
-        assert_valid(op, skip_capture=True, skip_differentiation=kind == "unitary" or seed != 1)
+        assert_valid(op, skip_differentiation=kind == "unitary" or seed != 1)
 
     @pytest.mark.parametrize("n", [1, 2, 3, 4])
     @pytest.mark.parametrize("seed", [1, 2])
