@@ -14,7 +14,7 @@ from pennylane_flo._expansions._islands import islands_of, letters_of
 from pennylane_flo._expansions._rings import Closing
 from pennylane_flo._kernels import Monomials, X, Y, Z
 from pennylane_flo._lowering import Gate
-from pennylane_flo.gaussian import Circuit, Measurement
+from pennylane_flo.gaussian import Circuit, Kraus, Measurement
 
 
 def mask_of(positions: Iterable[int], letters: Sequence[int] = (X, Y, Z)) -> int:
@@ -36,17 +36,20 @@ def seen_by(circuit: Circuit, mask: int) -> tuple[int, ...]:
     return tuple(k for k, step in steps if isinstance(step, Branching) and step.reach & mask)
 
 
-def with_reach(gates: Sequence[Gate], axes: Sequence[dict[int, int]], n: int) -> list[Gate]:
+def with_reach(
+    gates: Sequence[Gate], axes: Sequence[dict[int, int]], n: int, one_run: bool
+) -> list[Gate]:
     """The gates, with the ``reach`` and ``island`` of their branching steps filled in.
 
     Going back from the end, a gate counts for a word once it fails to commute with a letter that
     the word may have grown. ``axes`` has, for each gate, the wires on which it has one letter.
+    In ``one_run``, a Kraus operator is a measurement.
     """
     grown = [[0, *(1 << 4 * position + letter for letter in (X, Y, Z))] for position in range(n)]
-    reaches = []
+    reaches, measuring = [], (Measurement, Kraus) if one_run else (Measurement,)
     rings: dict[range, int] = {}
     for gate, own in zip(reversed(gates), reversed(axes), strict=True):
-        reach = -1 if gate.pieces and isinstance(gate.pieces[0], Measurement) else 0
+        reach = -1 if gate.pieces and isinstance(gate.pieces[0], measuring) else 0
         for position in gate.positions:
             letters, axis = grown[position], own.get(position)
             for letter in (X, Y, Z):

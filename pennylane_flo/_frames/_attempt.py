@@ -59,6 +59,7 @@ def lowered_in(
     device: Chain,
     measured: Sequence[int],
     exact: bool,
+    one_run: bool,
     operations: Sequence[Operator],
 ) -> Lowered:
     """Lower the circuit; the ``measured`` wires are read in random runs, unless ``exact``."""
@@ -87,6 +88,7 @@ def lowered_in(
             chain,
             expanded,
             exact,
+            one_run,
             operations,
         )
 
@@ -162,7 +164,12 @@ def _read_out(
 
 
 def _assembled(
-    gates: list[Gate], chain: Chain, expanded: bool, exact: bool, operations: Sequence[Operator]
+    gates: list[Gate],
+    chain: Chain,
+    expanded: bool,
+    exact: bool,
+    one_run: bool,
+    operations: Sequence[Operator],
 ) -> Lowered:
     preludes, middle, postludes = split_ends(gates)
     flips = []
@@ -186,7 +193,7 @@ def _assembled(
             and not any(isinstance(g.op, MidMeasure) for g in middle)
         )
         middle = with_parities(middle, preludes, not averaged)
-        middle = with_reach(middle, [_axes(gate) for gate in middle], chain.n)
+        middle = with_reach(middle, [_axes(gate) for gate in middle], chain.n, one_run)
     return assembled(preludes, middle, postludes, chain, operations)
 
 

@@ -12,12 +12,13 @@ from pennylane_flo._frames._elements import (
     EVOLUTION,
     ROTATION,
     SUM,
+    WHOLE,
     Element,
     commute,
     rotation,
     single_letters,
 )
-from pennylane_flo._lowering import Word
+from pennylane_flo._lowering import Watch, Word
 
 _BY_WORDS = ROTATION, EVOLUTION, SUM, CHANNEL
 """The kinds that commute with whatever commutes with their words."""
@@ -126,9 +127,12 @@ def _towards_start(elements: Sequence[Element]) -> list[Element]:
     first: list[Element] = []
     rest: list[Element] = []
     letters: dict[int, int] = {}
+    watched = False
     for element in elements:
         own = single_letters(element.words) if element.kind in _BY_WORDS else {}
-        if not element.pins:
+        watched |= isinstance(element.data, Watch)
+        # A Kraus operator steers other wires too, so it passes no snapshot.
+        if not element.pins and not (watched and element.kind is WHOLE):
             [position] = element.positions
             if position not in letters or (
                 element.kind is ROTATION and letters[position] == own.get(position)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 from pennylane.exceptions import DeviceError
-from pennylane.operation import Operator
+from pennylane.operation import Channel, Operator
+from pennylane.ops import MidMeasure
 
 from pennylane_flo._expansions import Expansion, gaussian_part, mask_of, seen_by
 from pennylane_flo._frames._attempt import Frame, lowered_in
@@ -22,7 +23,7 @@ from pennylane_flo._frames._read_out import bit_table
 from pennylane_flo._frames._reader import Reader
 from pennylane_flo._frames._visible_gates import in_light_cone
 from pennylane_flo._kernels import X, Y, Z
-from pennylane_flo._lowering import BitGate, Chain, Lowered, lower, refusal, with_way_out
+from pennylane_flo._lowering import BitGate, Chain, Lowered, Watch, lower, refusal, with_way_out
 
 _RETRIES = 4
 """How often operations that do not fit a frame whole are read again, in smaller parts."""
@@ -37,6 +38,7 @@ class Wanted(NamedTuple):
         diagonal: Whether they only read Z.
         by_bits: Whether they work with whole bit strings, to which classical gates can be applied.
         exact: Whether they are exact means, and not read off random runs.
+        one_run: Whether they are taken on the state of each run, and not on the mixture.
     """
 
     positions: Sequence[int]
@@ -44,6 +46,7 @@ class Wanted(NamedTuple):
     diagonal: bool = False
     by_bits: bool = False
     exact: bool = False
+    one_run: bool = False
 
 
 @with_way_out
@@ -52,7 +55,9 @@ def lower_in_frame(
 ) -> Lowered:
     """Lower the operations, or raise a ``DeviceError`` that names one that no frame takes."""
     try:
-        return lower(operations, chain)
+        lowered = lower(operations, chain)
+        if not (lowered.is_damped_late and wanted().one_run):
+            return lowered
     except DeviceError:
         pass
     search = _Search(operations, chain, wanted())
@@ -94,7 +99,9 @@ class _Search:
         self._operations, self._chain, self._wanted = operations, chain, wanted
         self._reader = Reader(chain)
         elements = self._reader.read(operations)
-        self._elements = in_light_cone(elements, wanted.positions, wanted.diagonal, chain.n)
+        self._elements = in_light_cone(
+            elements, wanted.positions, wanted.diagonal, chain.n, wanted.one_run
+        )
         self.best: Lowered | None = None
         self.least = inf
         self.errors: list[DeviceError] = []
@@ -124,6 +131,9 @@ class _Search:
             choices.append(_Choice(_brackets, 1))
         if _after_pairs(elements) not in (brackets, everything):
             choices.append(_Choice(_after_pairs, 1))
+        measures = any(isinstance(e.data, MidMeasure | Channel | Watch) for e in elements)
+        if measures and _one_qubit(elements) not in (frozenset(), brackets, everything):
+            choices.append(_Choice(_one_qubit, 1))  # A measurement cannot pass an entangler.
         frames = list(self._frames(choices))
         if len(taken_apart(elements)) > len(elements):
             frames += self._frames([_Choice(_none, 0, apart=True)])
@@ -148,7 +158,12 @@ class _Search:
         }
         try:
             lowered = lowered_in(
-                frame, self._chain, sorted(measured), self._wanted.exact, self._operations
+                frame,
+                self._chain,
+                sorted(measured),
+                self._wanted.exact,
+                self._wanted.one_run,
+                self._operations,
             )
         except DeviceError as error:
             self.errors.append(error)
@@ -156,6 +171,7 @@ class _Search:
         steps = [lowered.circuit.steps[k] for k in self._seen(lowered, measured)]
         cost = sum(log(len(step.products) + 0.01) for step in steps if isinstance(step, Expansion))
         cost += 2 * _NEEDS_WORDS if lowered.residue and not self._wanted.by_words else 0
+        cost += _LATE_DAMPING if self._wanted.one_run and lowered.is_damped_late else 0
         if cost < self.least:
             circuit = lowered.circuit if steps else gaussian_part(lowered.circuit)
             self.best, self.least = replace(lowered, circuit=circuit), cost
@@ -220,6 +236,9 @@ class _Search:
 _NEEDS_WORDS = 1e6
 """The cost of a lowering that can only give Pauli words, where more is wanted."""
 
+_LATE_DAMPING = 0.1
+"""The cost of damping among the read-outs, which few trajectories can take. A term costs more."""
+
 
 def _most_misfits(n: int) -> int:
     """Light cones and input blocks can hide a few misfits on each wire, but not many."""
@@ -228,6 +247,10 @@ def _most_misfits(n: int) -> int:
 
 def _none(elements: Sequence[Element]) -> Collection[int]:
     return ()
+
+
+def _one_qubit(elements: Sequence[Element]) -> frozenset[int]:
+    return frozenset(k for k in cliffords(elements) if len(elements[k].positions) == 1)
 
 
 def _brackets(elements: Sequence[Element]) -> frozenset[int]:

@@ -120,6 +120,11 @@ class Lowered:
         """Whether damping acts among the steps, and not only in the read-outs."""
         return any(isinstance(step, KrausLayer) for step in self.circuit.steps)
 
+    @property
+    def is_damped_late(self) -> bool:
+        """Whether damping acts in the read-outs."""
+        return any(readout.shift is not None for readout in self.readouts.values())
+
     def trajectory(self, item: int) -> "Lowered":
         """As measurements see one run of one circuit of the batch: Gaussian, whatever the noise."""
         readouts = {position: readout.part(item) for position, readout in self.readouts.items()}

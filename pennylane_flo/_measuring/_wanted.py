@@ -45,7 +45,8 @@ def wanted_by(
             only_z = sentence is not None and all(set(word.values()) <= {"Z"} for word in sentence)
             diagonal &= string or (only_z and not isinstance(mp, mps.ProbabilityMP))
         by_bits &= shots or is_whole_string(mp, own, chain)
-    return Wanted(sorted(positions), by_words, diagonal, diagonal and by_bits, exact)
+    one_run = not (shots or exact)
+    return Wanted(sorted(positions), by_words, diagonal, diagonal and by_bits, exact, one_run)
 
 
 def is_whole_string(mp: Any, wires: Sequence, chain: Chain) -> bool:

@@ -73,7 +73,8 @@ def run_trajectories(
         with unrecorded():
             one, draw_readouts = unravelled(lowered, item)
             views = [
-                replace(one, readouts=own, residue=None) for own in one.watched or [{}] * pauses
+                replace(one, readouts=own, residue=None, bit_gates=())
+                for own in one.watched or [{}] * pauses
             ]
             early = [_formulas([p], view, count)[0] for p, view in zip(pairs, views, strict=False)]
             asked = Asked(early, late(one))
