@@ -38,7 +38,10 @@ def prepared_state(operations: Sequence[Operator], wires: Sequence[Hashable]) ->
     chain, batch = Chain(wires), QuantumScript(operations).batch_size
     gamma, gates = paired_covariance(np.ones((batch or 1, chain.n))), []
     for op in operations:
-        if isinstance(op, GaussianState | SlaterDeterminant):
+        # On scattered wires, a state is here only if its decomposition is made of matchgates.
+        if isinstance(op, GaussianState | SlaterDeterminant) and is_block(
+            chain.positions(op.wires)
+        ):
             state = _given(op, chain)
             modes = slice(state.start, state.start + 2 * len(op.wires))
             gamma[:, modes, modes] = state.values
