@@ -15,7 +15,8 @@ from pennylane.ops import Adjoint, Conditional, Controlled, Exp, MidMeasure, Pow
 from scipy.sparse import issparse
 
 from pennylane_flo._autodiff import majorana_matrices
-from pennylane_flo._boxes import boxed
+from pennylane_flo._boxes import boxed, plain
+from pennylane_flo._checks import checked_array
 from pennylane_flo._frames._elements import (
     CHANNEL,
     EVOLUTION,
@@ -46,7 +47,7 @@ from pennylane_flo._lowering import (
     Watch,
     Word,
     base_and_exponent,
-    check_finite,
+    describe,
     expand,
     folded,
     generator_of,
@@ -135,8 +136,7 @@ class Reader:
     def _named(self, op: Operator, kind: type, source: Operator) -> list[Element]:
         elements = []
         for words, weights, angle, own in _spelled(kind, self._chain.positions(op.wires.labels)):
-            if angle is None and isinstance(angle := op.data[0], float) and not isfinite(angle):
-                check_finite([source])
+            angle = _checked_angle(op, source) if angle is None else angle
             elements.append(
                 Element(ROTATION, words, weights, angle, own, source, turns_of(angle, weights))
             )
@@ -259,6 +259,13 @@ def _words(letters: tuple[str, ...], positions: tuple[int, ...]) -> tuple[Word, 
     return tuple(word(positions, own) for own in letters)
 
 
+def _checked_angle(op: Operator, source: Operator) -> Any:
+    """The angle of a rotation, which may come from the decomposition of ``source``."""
+    if not (isinstance(angle := op.data[0], float) and isfinite(angle)):
+        checked_array(plain(angle), f"The angle of {describe(source)}")
+    return angle
+
+
 def _by_word(op: Operator, positions: tuple[int, ...], source: Operator) -> list[Element]:
     letters: tuple[str, ...] = (op.hyperparameters.get("pauli_word", "Z" * len(positions)),)
     weights: tuple[float, ...] = (1.0,)
@@ -266,7 +273,7 @@ def _by_word(op: Operator, positions: tuple[int, ...], source: Operator) -> list
         string = "Z" * (len(positions) - 2)
         letters, weights = (f"Y{string}X", f"X{string}Y"), (-0.5, 0.5)
     path = tuple(p for p, letter in zip(positions, letters[0], strict=True) if letter != "I")
-    element = rotation(_words(letters, positions), weights, op.data[0], source)
+    element = rotation(_words(letters, positions), weights, _checked_angle(op, source), source)
     return [element._replace(positions=path)] if path else []
 
 

@@ -22,13 +22,14 @@ from pennylane_flo._lowering._one_qubit import (
     split_ends,
 )
 from pennylane_flo._lowering._pieces import Gate, NotGaussian, Piece, merged, unitary_pieces
-from pennylane_flo._lowering._refusals import check_arrays, naming, refusal
+from pennylane_flo._lowering._refusals import check_arrays, check_parameters, naming, refusal
 from pennylane_flo._lowering._sequence import sequenced
 from pennylane_flo.gaussian import Circuit, Measurement
 
 
 def lower(operations: Sequence[Operator], chain: Chain) -> Lowered:
     """Lower the operations, or raise a ``DeviceError`` that names one that has no lowering."""
+    check_parameters(operations)
     return assembled(*split_ends(_broken_down(operations, chain)), chain, operations)
 
 
@@ -73,6 +74,7 @@ def assembled(
 
 def lower_unitary(operations: Sequence[Operator], chain: Chain) -> Circuit:
     """Lower operations that must all be Gaussian unitaries."""
+    check_parameters(operations)
     pieces: list[Piece] = []
     for op in operations:
         try:

@@ -1,6 +1,7 @@
 """The line of wires that the Jordan-Wigner strings run along."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
 from numbers import Integral
 
 import numpy as np
@@ -53,8 +54,18 @@ def modes_of(positions: Sequence[int] | np.ndarray) -> np.ndarray:
 
 
 def abbreviated(wires: Iterable[Hashable]) -> str:
-    """Wire labels for an error message."""
-    labels = [repr(w.item() if isinstance(w, np.generic) else w) for w in wires]
-    if len(labels) > 8:
-        labels[3:-1] = ["..."]
-    return f"[{', '.join(labels)}]"
+    """Wire labels for an error message. Dots stand only for consecutive integers."""
+    labels: list = [w.item() if isinstance(w, np.generic) else w for w in wires]
+    if len(labels) <= 8:
+        return repr(labels)
+    runs = [labels[:1]]
+    for before, label in pairwise(labels):
+        if type(before) is int and label == before + 1:
+            runs[-1].append(label)
+        else:
+            runs.append([label])
+    if len(runs) > 4:
+        return f"[{', '.join(map(repr, labels[:4]))} and {len(labels) - 4} more]"
+    texts = [[repr(label) for label in run] for run in runs]
+    parts = (run if len(run) <= 5 else [*run[:3], "...", run[-1]] for run in texts)
+    return f"[{', '.join(part for run in parts for part in run)}]"

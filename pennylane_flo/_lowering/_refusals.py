@@ -3,20 +3,21 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
+from math import isfinite
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel as ChannelOperation, Operator
-from pennylane.ops import Adjoint, Controlled, Exp, MidMeasure, Pow, SProd, Sum
+from pennylane.ops import Adjoint, Controlled, Exp, MidMeasure, PauliMeasure, Pow, SProd, Sum
 from scipy.sparse import issparse
 
 from pennylane_flo._boxes import Array, boxed, plain
 from pennylane_flo._checks import checked_array
 from pennylane_flo._lowering._chain import Chain, abbreviated
 from pennylane_flo._lowering._pieces import NotGaussian
-from pennylane_flo._pennylane import parts_of
+from pennylane_flo._pennylane import parameters, parts_of
 from pennylane_flo.templates import ArrayTemplate, GaussianState
 
 _WIDEST_STATE, _WIDEST_MATRIX = 26, 13
@@ -34,6 +35,11 @@ def describe(op: Operator) -> str:
 
 def refusal(op: Operator, reason: str = "") -> DeviceError:
     """The error for an operation with no lowering. :func:`with_way_out` adds the advice."""
+    if isinstance(op, PauliMeasure):  # No other device runs it either.
+        return DeviceError(
+            f"qp.pauli_measure on wires {abbreviated(op.wires)} is not supported on flo.matchgate. "
+            f"Write it as: {_by_measure(op)}"
+        )
     if not reason:
         reason = "it is not a Gaussian (matchgate) operation there"
         if boxed(*qp.pytrees.flatten(op)[0]):
@@ -44,6 +50,21 @@ def refusal(op: Operator, reason: str = "") -> DeviceError:
         return DeviceError(f"{error} {hint}")
     vars(error)[_UNADVISED] = True
     return error
+
+
+def _by_measure(op: PauliMeasure) -> str:
+    """Code that turns the word into one letter of its first wire, measures that, and turns back."""
+    word, wires = op.pauli_word, op.wires.tolist()
+    option = "" if op.postselect is None else f", postselect={op.postselect}"
+    lines = [f"m = qp.measure({wires[0]!r}{option})"]
+    if word == "Z":
+        return lines[0]
+    if word[0] == "Z":  # A chain with this coupling has its fermions along X.
+        lines = [f"qp.H({wires[0]!r})", *lines, f"qp.H({wires[0]!r})"]
+    axis = ("X" if word[0] == "Y" else "Y") + word[1:]
+    signs = ("-", "") if word[0] == "X" else ("", "-")
+    turn, back = (f"qp.PauliRot({sign}np.pi / 2, {axis!r}, {wires})" for sign in signs)
+    return "; ".join([turn, *lines, back])
 
 
 def with_way_out(lower: _Lower) -> _Lower:
@@ -124,6 +145,31 @@ def check_finite(operations: Sequence[Operator]) -> None:
         for leaf in map(plain, qp.pytrees.flatten(op)[0]):
             if leaf.dtype.kind in "fc" and not np.isfinite(leaf).all():
                 checked_array(leaf, f"The parameter of {describe(op)}", complex)
+
+
+def check_parameters(operations: Sequence[Operator]) -> None:
+    """Refuse a parameter that is not finite, or an angle that is not real, even if it is unseen."""
+    for op in operations:
+        for value in parameters(op):
+            if isinstance(value, float) and isfinite(value) or value is None:
+                continue
+            array = plain(value)
+            if array.dtype.kind in "fc" and not np.isfinite(array).all():
+                checked_array(array, f"The parameter of {describe(op)}", complex)
+            if array.dtype.kind == "c":
+                for angle in _angles(op):
+                    checked_array(plain(angle), f"The angle of {describe(op)}")
+
+
+def _angles(op: Operator) -> Iterator[Any]:
+    """The parameters of PennyLane's own rotations within ``op``."""
+    for part in parts_of(op):
+        module = type(part).__module__
+        if module.startswith(("pennylane.ops.qubit", "pennylane.ops.identity")):
+            pairs = zip(part.data, part.ndim_params, strict=False)
+            yield from (value for value, axes in pairs if axes == 0)
+        elif module.startswith("pennylane.templates.layers") or type(part) is qp.AngleEmbedding:
+            yield from part.data
 
 
 def check_arrays(arrays: Sequence[Array], operations: Sequence[Operator]) -> None:

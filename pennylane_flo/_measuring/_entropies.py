@@ -87,6 +87,6 @@ def _gaussian_block(positions: Sequence[int], lowered: Lowered) -> Formula | Non
             f"on more than {MAX_DENSE_WIRES} wires, the qubits' value follows from the covariance "
             "matrix only for a contiguous block of a Gaussian state. After a product input, the "
             "block must start at the first wire of an open chain, so a ring has none. Use such a "
-            "block or fewer wires, or take the fermions' value from flo.covariance."
+            "block, or fewer wires."
         )
     return None

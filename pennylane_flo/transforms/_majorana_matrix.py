@@ -15,7 +15,7 @@ from pennylane_flo._autodiff import Output, differentiable, majorana_matrices
 from pennylane_flo._boxes import Array, broadcast
 from pennylane_flo._checks import check_entries
 from pennylane_flo._frames import compiled_unitary
-from pennylane_flo._lowering import Chain, check_finite, lower_unitary
+from pennylane_flo._lowering import Chain, abbreviated, lower_unitary
 from pennylane_flo._pennylane import unrecorded
 from pennylane_flo.gaussian import Circuit
 
@@ -71,10 +71,9 @@ def majorana_matrix(
         with unrecorded():
             try:
                 return lower_unitary(known, chain)
-            except DeviceError:
-                check_finite(known)
+            except DeviceError as error:
                 if (circuit := compiled_unitary(known, chain)) is None:
-                    raise
+                    raise _refusal(error, chain) from None
                 return circuit
 
     def compute(operations: Sequence[Operator]) -> list[Array]:
@@ -82,6 +81,19 @@ def majorana_matrix(
         return [matrices.reshape(shape) if batch is None else broadcast(matrices, batch)]
 
     return differentiable(compute, tape.operations, [Output(shape, float)], check=plan)[0]
+
+
+def _refusal(error: DeviceError, chain: Chain) -> DeviceError:
+    """The lowering's refusal, without its claim about the device, which takes more circuits."""
+    subject, found, reason = str(error).partition(" is not supported on flo.matchgate: ")
+    if not found:
+        return error
+    return DeviceError(
+        f"{subject} is not supported by flo.majorana_matrix: {reason} A Majorana matrix needs a "
+        f"unitary that is Gaussian along the wires {abbreviated(chain.labels)}, with Z as the axis "
+        "of each. For other axes, as in a chain of IsingZZ and RX, put a Hadamard on each wire "
+        "before and after the circuit; for another order, give wire_order."
+    )
 
 
 def _of_function(function: Callable, wire_order: WiresLike | None) -> Callable:
