@@ -5,7 +5,7 @@ the user's framework. So the code between parameters, engine and results uses ``
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import autograd.numpy as anp
 import numpy as np
@@ -16,6 +16,40 @@ Array = Any
 """A NumPy array, or autograd's box around one."""
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+TWICE_DIFFERENTIABLE: set[Callable] = set()
+"""The primitives of this package that may lie on the way to a second derivative."""
+
+_Primitive = TypeVar("_Primitive", bound=Callable)
+
+
+class FirstOrderOnly(Exception):
+    """A second derivative would not be exact. The message names what it would pass through."""
+
+
+def twice_differentiable(function: _Primitive) -> _Primitive:
+    """Mark a primitive whose reverse pass autograd can follow, through arguments and cotangent."""
+    TWICE_DIFFERENTIABLE.add(function)
+    return function
+
+
+@twice_differentiable
+@primitive
+def first_order_only(value: Array, cause: str) -> Array:
+    """``value`` itself, on its way into code that is right only to first order.
+
+    A second derivative raises :class:`FirstOrderOnly` with the ``cause``, before that code runs.
+    """
+    return value
+
+
+def _first_order_vjp(_: Any, value: Array, cause: str) -> Callable:
+    if isbox(value):  # One box is already off, so this is a second one.
+        raise FirstOrderOnly(cause)
+    return lambda bar: bar
+
+
+defvjp(first_order_only, _first_order_vjp)
 
 
 def boxed(*values: Any) -> bool:
@@ -66,6 +100,7 @@ def columns(values: Sequence[Any]) -> Array:
     return _columns(*values)
 
 
+@twice_differentiable
 @primitive
 def _columns(*values: Any) -> np.ndarray:
     arrays = [numeric(value) for value in values]
@@ -79,7 +114,9 @@ def _columns(*values: Any) -> np.ndarray:
 
 def _columns_vjp(argnums: Sequence[int], _: Any, values: Any, __: Any) -> Callable:
     def cotangent(bar: np.ndarray, value: Any) -> np.ndarray:
-        bar = bar if np.iscomplexobj(value) else bar.real
+        value = getval(value)
+        if bar.dtype.kind == "c" and not np.iscomplexobj(value):
+            bar = anp.real(bar)
         return bar if np.size(value) > 1 else bar.sum().reshape(np.shape(value))
 
     return lambda bar: [cotangent(bar[:, k], values[k]) for k in argnums]
@@ -88,6 +125,7 @@ def _columns_vjp(argnums: Sequence[int], _: Any, values: Any, __: Any) -> Callab
 defvjp_argnums(_columns, _columns_vjp)
 
 
+@twice_differentiable
 @primitive
 def placed(values: np.ndarray, indices: np.ndarray, size: int) -> np.ndarray:
     """``[batch, size]`` zeros, with each ``values[:, k]`` added at ``indices[k]``."""

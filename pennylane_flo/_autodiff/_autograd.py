@@ -3,39 +3,46 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import autograd.builtins
 from autograd.extend import defjvp_argnums, defvjp_argnums, primitive
 
-from pennylane_flo._autodiff._linearize import Output, linearize, refuse_derivative
-from pennylane_flo.gaussian import Pullback
+from pennylane_flo._autodiff._derivatives import Derivative
+from pennylane_flo._autodiff._linearize import Function, Output
+from pennylane_flo._boxes import Array
 
 
-def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
+def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
     """``function(tensors)``, for boxes."""
-    return list(_forward(function, [], *tensors))
+    derivative = Derivative.of(function, len(tensors), outputs).training(range(len(tensors)))
+    return list(_evaluate(*tensors, derivative=derivative))
 
 
 @primitive
-def _forward(function: Callable, saved: list[Pullback], *values: Any) -> tuple:
-    results, pullback = linearize(function, values, range(len(values)))
-    saved.append(pullback)
-    return tuple(results)
+def _evaluate(*operands: Array, derivative: Derivative) -> tuple:
+    return tuple(derivative.evaluate(operands))
 
 
-@primitive
-def _backward(pullback: Pullback, cotangents: Sequence[Any], *values: Any) -> tuple:
-    """It takes the values too, so that a second derivative reaches the refusal."""
-    return tuple(pullback(cotangents))
-
-
-def _forward_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callable:
-    def vjp(cotangents: Sequence[Any]) -> list[Any]:
-        gradients = _backward(args[1][0], cotangents, *args[2:])
-        return [gradients[k - 2] for k in argnums]
+def _vjp(argnums: Sequence[int], _: Any, operands: Sequence[Array], options: dict) -> Callable:
+    def vjp(cotangents: Sequence[Array]) -> list[Array]:
+        bars: list[Array] = []
+        for derivative, fixed, _ in options["derivative"].terms(set(argnums)):
+            transposed = derivative.transposed(range(len(cotangents)))
+            bars += _evaluate(*(operands[k] for k in fixed), *cotangents, derivative=transposed)
+        return bars
 
     return vjp
 
 
-defvjp_argnums(_forward, _forward_vjp)
-defvjp_argnums(_backward, lambda *_: refuse_derivative)
-defjvp_argnums(_forward, refuse_derivative)
-defjvp_argnums(_backward, refuse_derivative)
+def _jvp(
+    argnums: Sequence[int], tangents: Sequence[Array], _: Any, operands: Any, options: dict
+) -> Any:
+    by_operand = dict(zip(argnums, tangents, strict=True))
+    parts = [
+        _evaluate(*(operands[k] for k in fixed), *map(by_operand.get, moved), derivative=derivative)
+        for derivative, fixed, moved in options["derivative"].terms(by_operand)
+    ]
+    return autograd.builtins.tuple([sum(column) for column in zip(*parts, strict=True)])
+
+
+defvjp_argnums(_evaluate, _vjp)
+defjvp_argnums(_evaluate, _jvp)

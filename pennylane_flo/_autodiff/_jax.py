@@ -1,26 +1,31 @@
-"""The rule for JAX."""
+"""The rule for JAX: one primitive, which calls back to NumPy.
 
-from collections.abc import Callable, Sequence
+``jax.custom_vjp`` has no forward mode, which ``jax.hessian`` needs, and a callback within
+``jax.custom_jvp`` cannot be transposed. Under ``depth`` levels of ``jax.vmap``, each operand has so
+many more leading axes, of length 1 where it is not mapped.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
-from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from pennylane.exceptions import DeviceError
 
-from pennylane_flo._autodiff._linearize import FIRST_ORDER_ONLY, Call, Output, refuse_derivative
+from pennylane_flo._autodiff._derivatives import Derivative
+from pennylane_flo._autodiff._linearize import Function, Output
+
+_primitive = Primitive("flo_matchgate")
+_primitive.multiple_results = True
 
 
-def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
+def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
     """``function(tensors)``, for JAX arrays and tracers."""
-    shapes = [jax.ShapeDtypeStruct(o.shape, jax.dtypes.canonicalize_dtype(o.kind)) for o in outputs]
-    try:
-        return _apply(_JaxCall(function, shapes), *tensors)
-    except TypeError as error:
-        if "forward-mode" in str(error):
-            raise DeviceError(FIRST_ORDER_ONLY) from error
-        raise
+    derivative = Derivative.of(function, len(tensors), outputs)
+    return _primitive.bind(*tensors, derivative=derivative, depth=0)
 
 
 def refusing(array: Any, reason: str) -> Any:
@@ -34,65 +39,97 @@ def refusing(array: Any, reason: str) -> Any:
     return same(array)
 
 
-class _JaxCall(Call):
-    """The two callbacks, and the shapes of the results."""
-
-    def __init__(self, function: Callable, shapes: Sequence[Any]) -> None:
-        super().__init__(function)
-        self.shapes = shapes
-
-    def forward(self, wanted: Sequence[int], values: Sequence[np.ndarray]) -> list[np.ndarray]:
-        return super().forward(wanted, [value.copy() for value in values])
-
-    def backward(self, wanted: Sequence[int], arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-        count = len(self.shapes)
-        return self.pullback(wanted, arrays[count:])(arrays[:count])
+def _shapes(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
+    """The shape and type of each result."""
+    batch = np.broadcast_shapes(*(operand.shape[:depth] for operand in operands)) if depth else ()
+    if derivative.open.of_results:
+        kinds = [derivative.outputs[k] for k in derivative.open.indices]
+    else:
+        kinds = [(operands[k].shape[depth:], operands[k].dtype) for k in derivative.open.indices]
+    return [
+        jax.core.ShapedArray((*batch, *shape), jax.dtypes.canonicalize_dtype(kind))
+        for shape, kind in kinds
+    ]
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _on_host(function: Callable, shapes: Sequence[Any], *arrays: Any) -> list[Any]:
-    """Call a NumPy function: now if the arrays are known, else when they are."""
-
-    def typed(*values: Any) -> list[np.ndarray]:
-        results = function([np.asarray(value) for value in values])
-        return [np.asarray(r, shape.dtype) for r, shape in zip(results, shapes, strict=True)]
-
-    if any(isinstance(array, jax.core.Tracer) for array in arrays):
-        return jax.pure_callback(typed, list(shapes), *arrays, vmap_method="sequential")
-    return [jax.numpy.asarray(result) for result in typed(*arrays)]
-
-
-_on_host.defjvp(refuse_derivative)
-
-
-@partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _apply(call: _JaxCall, *tensors: Any) -> list[Any]:
-    return _on_host(call.function, call.shapes, *tensors)
+def _on_host(derivative: Derivative, depth: int, shapes: Sequence[Any], *operands: Any) -> list:
+    arrays = [np.asarray(operand) for operand in operands]
+    if not depth:
+        pairs = zip(derivative.evaluate(arrays), shapes, strict=True)
+        return [np.asarray(result, shape.dtype) for result, shape in pairs]
+    batch = shapes[0].shape[:depth]
+    arrays = [np.broadcast_to(array, batch + array.shape[depth:]) for array in arrays]
+    results = [np.empty(shape.shape, shape.dtype) for shape in shapes]
+    for index in np.ndindex(batch):
+        parts = derivative.evaluate([array[*index, ...] for array in arrays])
+        for result, part in zip(results, parts, strict=True):
+            result[index] = part
+    return results
 
 
-def _forward(call: _JaxCall, *primals: Any) -> tuple[list[Any], Any]:
-    tensors = [primal.value for primal in primals]
-    wanted = tuple(
+def _now(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
+    """Outside ``jax.jit`` nothing is compiled, and errors reach the caller as they are."""
+    shapes = _shapes(*map(jax.typeof, operands), derivative=derivative, depth=depth)
+    return [*map(jax.numpy.asarray, _on_host(derivative, depth, shapes, *operands))]
+
+
+def _later(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
+    shapes = _shapes(*operands, derivative=derivative, depth=depth)
+    return jax.pure_callback(partial(_on_host, derivative, depth, shapes), shapes, *operands)
+
+
+def _jvp(operands: Any, tangents: Any, *, derivative: Derivative, depth: int) -> tuple[list, list]:
+    perturbed = [
         k
-        for k, primal in enumerate(primals)
-        if primal.perturbed and jax.numpy.issubdtype(jax.numpy.result_type(tensors[k]), np.inexact)
+        for k, tangent in enumerate(tangents)
+        if type(tangent) is not ad.Zero and jax.typeof(tangent).dtype != jax.dtypes.float0
+    ]
+    results = _primitive.bind(*operands, derivative=derivative.training(perturbed), depth=depth)
+    parts = [
+        _primitive.bind(
+            *(operands[k] for k in fixed),
+            *(tangents[k] for k in moved),
+            derivative=term,
+            depth=depth,
+        )
+        for term, fixed, moved in derivative.terms(set(perturbed))
+    ]
+    if not parts:
+        return results, [*map(jax.numpy.zeros_like, results)]
+    return results, [sum(others, first) for first, *others in zip(*parts, strict=True)]
+
+
+def _transpose(cotangents: Any, *operands: Any, derivative: Derivative, depth: int) -> list[Any]:
+    bars = [None] * len(operands)
+    present = [k for k, cotangent in enumerate(cotangents) if type(cotangent) is not ad.Zero]
+    if not present:
+        return bars
+    linear = {k for k, operand in enumerate(operands) if ad.is_undefined_primal(operand)}
+    [(term, fixed, moved)] = derivative.terms(linear)
+    pulled = _primitive.bind(
+        *(operands[k] for k in fixed),
+        *(cotangents[k] for k in present),
+        derivative=term.transposed(present),
+        depth=depth,
     )
-    results = _on_host(partial(call.forward, wanted), call.shapes, *tensors)
-    return results, (tensors, jax.tree_util.Partial(lambda: wanted))
+    for k, bar in zip(moved, pulled, strict=True):
+        unmapped = [axis for axis in range(depth) if operands[k].aval.shape[axis] == 1]
+        bars[k] = bar.sum(unmapped, keepdims=True) if unmapped else bar
+    return bars
 
 
-def _backward(call: _JaxCall, saved: Any, cotangents: Sequence[Any]) -> tuple:
-    tensors, wanted = saved[0], saved[1]()
-    cotangents = [
-        np.zeros(bar.shape, bar.dtype) if isinstance(bar, SymbolicZero) else bar
-        for bar in cotangents
+def _mapped(operands: Any, axes: Any, *, derivative: Derivative, depth: int) -> tuple[list, list]:
+    leading = [
+        jax.numpy.expand_dims(operand, 0) if axis is None else jax.numpy.moveaxis(operand, axis, 0)
+        for operand, axis in zip(operands, axes, strict=True)
     ]
-    shapes = [
-        jax.ShapeDtypeStruct(np.shape(tensors[k]), jax.numpy.result_type(tensors[k]))
-        for k in wanted
-    ]
-    own = _on_host(partial(call.backward, wanted), shapes, *cotangents, *tensors)
-    return tuple(map(dict(zip(wanted, own, strict=True)).get, range(len(tensors))))
+    results = _primitive.bind(*leading, derivative=derivative, depth=depth + 1)
+    return results, [0] * len(results)
 
 
-_apply.defvjp(_forward, _backward, symbolic_zeros=True)
+_primitive.def_impl(_now)
+_primitive.def_abstract_eval(_shapes)
+mlir.register_lowering(_primitive, mlir.lower_fun(_later, multiple_results=True))
+ad.primitive_jvps[_primitive] = _jvp
+ad.primitive_transposes[_primitive] = _transpose
+batching.primitive_batchers[_primitive] = _mapped

@@ -1,22 +1,27 @@
-"""One call of a function of NumPy arrays, with its reverse pass."""
+"""One call of a function of NumPy arrays, with its first and second derivatives."""
 
-from collections.abc import Callable, Sequence
-from threading import Lock
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
-import autograd.builtins
+import autograd.numpy as anp
 import numpy as np
-from autograd.core import make_vjp
-from autograd.extend import defvjp, primitive
+from autograd.core import VJPNode, add_outgrads
+from autograd.tracer import isbox, new_box, notrace_primitives
+from autograd.util import toposort
 from pennylane.exceptions import DeviceError
 
-from pennylane_flo._boxes import numeric
+from pennylane_flo._boxes import TWICE_DIFFERENTIABLE, Array, FirstOrderOnly, numeric, plain
 from pennylane_flo.gaussian import Pullback
 
-FIRST_ORDER_ONLY = (
-    "Second derivatives and forward mode are not supported by the reverse pass of flo.matchgate. "
-    "Use reverse mode, or diff_method='parameter-shift' (with max_diff=2 for second derivatives)."
-)
+Function = Callable[[Sequence[Array]], Sequence[Array]]
+"""A function of NumPy arrays that autograd can follow."""
+
+HessianProduct = Callable[[Sequence[np.ndarray]], tuple[list[np.ndarray], list[np.ndarray]]]
+"""From a direction of the wanted values to the derivatives of the results and of the gradient."""
+
+_OUTER, _INNER = 0, 1
+"""The levels of the two traces. Autograd's own count of levels is not safe under threads."""
 
 
 class Output(NamedTuple):
@@ -26,71 +31,144 @@ class Output(NamedTuple):
     kind: type
 
 
-def refuse_derivative(*_: Any) -> NoReturn:
-    """The rule, in any framework, for the derivatives that the reverse pass cannot give."""
-    raise DeviceError(FIRST_ORDER_ONLY)
-
-
 def linearize(
-    function: Callable[[Sequence[Any]], Sequence[Any]],
-    values: Sequence[np.ndarray],
-    wanted: Sequence[int],
+    function: Function, values: Sequence[np.ndarray], wanted: Sequence[int]
 ) -> tuple[list[np.ndarray], Pullback]:
     """The results, and the function from their cotangents to those of the ``wanted`` values."""
-    gradients: dict[int, np.ndarray] = {}
-    lock = Lock()
+    inputs = [new_box(numeric(values[k]), _OUTER, VJPNode.new_root()) for k in wanted]
+    results = function(_replaced(values, wanted, inputs))
+    return [*map(plain, results)], lambda bars: _pull(results, [*map(numeric, bars)], inputs)
 
-    def traced(root: Any) -> Any:
-        leaves = list(values)
-        for k in wanted:
-            leaves[k] = _leaf(root, numeric(values[k]), gradients, k)
-        return autograd.builtins.tuple(function(leaves))
 
-    vjp, results = make_vjp(traced, 0.0)
+def hessian_product(
+    function: Function,
+    values: Sequence[np.ndarray],
+    wanted: Sequence[int],
+    cotangents: Sequence[np.ndarray],
+) -> HessianProduct:
+    """The reverse pass of the reverse pass with these ``cotangents``.
 
-    def pullback(cotangents: Sequence[np.ndarray]) -> list[np.ndarray]:
-        with lock:
-            gradients.clear()
-            vjp(tuple(map(numeric, cotangents)))
-            return [gradients.get(k, np.zeros(np.shape(values[k]))) for k in wanted]
+    A gradient ``J^T w`` is linear in ``w`` and its Hessian is symmetric. So pulling a direction
+    ``v`` back through it gives the tangent ``J v`` in the place of ``w``, and ``H v`` in the place
+    of the values.
+    """
+    outer = [
+        new_box(numeric(value), _OUTER, VJPNode.new_root())
+        for value in (*cotangents, *(values[k] for k in wanted))
+    ]
+    count = len(cotangents)
+    inner = [new_box(box, _INNER, _CheckedNode.new_root()) for box in outer[count:]]
+    with _naming_the_way_out():
+        gradients = _pull(function(_replaced(values, wanted, inner)), outer[:count], inner)
 
-    return [np.asarray(result) for result in results], pullback
+    def product(direction: Sequence[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        with _naming_the_way_out():
+            pulled = _pull(gradients, [*map(numeric, direction)], outer)
+        return pulled[:count], pulled[count:]
+
+    return product
 
 
 class Call:
-    """A function with its latest forward pass, which the reverse pass nearly always needs next."""
+    """A function with its latest passes, which the next derivative nearly always needs again."""
 
-    def __init__(self, function: Callable[[Sequence[Any]], Sequence[Any]]) -> None:
+    def __init__(self, function: Function) -> None:
         self.function = function
-        self._latest: tuple[Sequence[np.ndarray], Sequence[int], Pullback] | None = None
+        self._first: tuple[_Point, Pullback] | None = None
+        self._second: tuple[_Point, HessianProduct] | None = None
 
     def forward(self, wanted: Sequence[int], values: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """The results. The ``values`` are kept, and must not change."""
-        self._latest = None
+        """The results. The reverse pass is kept, with a copy of the ``values``."""
+        self._first, values = None, [*map(np.array, values)]
         results, pullback = linearize(self.function, values, wanted)
-        self._latest = values, wanted, pullback
+        self._first = _Point(wanted, values), pullback
         return results
 
     def pullback(self, wanted: Sequence[int], values: Sequence[np.ndarray]) -> Pullback:
         """The reverse pass at the ``values``."""
-        latest = self._latest
-        if latest and latest[1] == wanted and all(map(np.array_equal, latest[0], values)):
-            return latest[2]
+        latest = self._first
+        if latest and latest[0].matches(wanted, values):
+            return latest[1]
         return linearize(self.function, values, wanted)[1]
 
-
-@primitive
-def _leaf(root: float, value: np.ndarray, gradients: dict, key: int) -> np.ndarray:
-    """Hangs ``value`` on the trace of ``root``; a tuple of leaves would cost quadratic time."""
-    return value
-
-
-def _leaf_vjp(_: Any, root: float, value: np.ndarray, gradients: dict, key: int) -> Callable:
-    def record(bar: np.ndarray) -> float:
-        gradients[key] = np.asarray(bar if np.iscomplexobj(value) else np.real(bar))
-        return 0.0
-
-    return record
+    def hessian_product(
+        self, wanted: Sequence[int], values: Sequence[np.ndarray], cotangents: Sequence[np.ndarray]
+    ) -> HessianProduct:
+        """The second-order pass at the ``values``, for the gradient with these ``cotangents``."""
+        latest = self._second
+        if latest and latest[0].matches(wanted, [*values, *cotangents]):
+            return latest[1]
+        values, cotangents = [*map(np.array, values)], [*map(np.array, cotangents)]
+        product = hessian_product(self.function, values, wanted, cotangents)
+        self._second = _Point(wanted, values + cotangents), product
+        return product
 
 
-defvjp(_leaf, _leaf_vjp)
+class _Point(NamedTuple):
+    """Where a pass was made."""
+
+    wanted: Sequence[int]
+    arrays: Sequence[np.ndarray]
+
+    def matches(self, wanted: Sequence[int], arrays: Sequence[np.ndarray]) -> bool:
+        return self.wanted == wanted and all(map(np.array_equal, self.arrays, arrays))
+
+
+class _CheckedNode(VJPNode):
+    """A node of a trace whose reverse pass will be differentiated in turn.
+
+    A reverse pass that works on plain numbers would give a wrong second derivative in silence, so
+    a primitive of this package must be marked as ``twice_differentiable``.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, value: Any, function: Any, *arguments: Any) -> None:
+        ours = getattr(function.fun, "__module__", "").startswith("pennylane_flo.")
+        if ours and function not in TWICE_DIFFERENTIABLE:
+            raise FirstOrderOnly("this circuit")
+        super().__init__(value, function, *arguments)
+
+
+notrace_primitives[_CheckedNode] = notrace_primitives[VJPNode]
+
+
+@contextmanager
+def _naming_the_way_out() -> Iterator[None]:
+    try:
+        yield
+    except FirstOrderOnly as cause:
+        raise DeviceError(
+            f"Second derivatives and forward mode are not supported for {cause} by the default "
+            "diff_method of flo.matchgate. Use reverse mode for first derivatives, and for second "
+            "ones diff_method='parameter-shift' with max_diff=2, or finite differences of the "
+            "gradient."
+        ) from None
+
+
+def _replaced(values: Sequence[Array], places: Sequence[int], boxes: Sequence[Array]) -> list[Array]:
+    leaves = list(values)
+    for k, box in zip(places, boxes, strict=True):
+        leaves[k] = box
+    return leaves
+
+
+def _pull(outputs: Sequence[Array], bars: Sequence[Array], inputs: Sequence[Array]) -> list[Array]:
+    """Autograd's reverse pass, for many outputs and inputs: its tuples take quadratic time."""
+    traced = [k for k, output in enumerate(outputs) if isbox(output)]
+    end = VJPNode.new_root()
+    end.parents, end.vjp = [outputs[k]._node for k in traced], lambda _: [bars[k] for k in traced]
+    sums: dict[VJPNode, tuple[Array, bool]] = {end: (None, False)}
+    for node in toposort(end):
+        if node.parents:
+            for parent, bar in zip(node.parents, node.vjp(sums.pop(node)[0]), strict=True):
+                sums[parent] = add_outgrads(sums.get(parent), bar)
+    return [_like(box, sums[box._node][0] if box._node in sums else None) for box in inputs]
+
+
+def _like(value: Array, bar: Array | None) -> Array:
+    """The cotangent ``bar`` as an array of the value's kind."""
+    if bar is None:
+        return np.zeros(value.shape, value.dtype)
+    bar = numeric(bar)
+    return anp.real(bar) if bar.dtype.kind == "c" and value.dtype.kind != "c" else bar

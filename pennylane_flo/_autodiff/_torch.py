@@ -1,117 +1,140 @@
 """The rule for Torch."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 import torch
 
-from pennylane_flo._autodiff._linearize import Call, Output, refuse_derivative
-from pennylane_flo.gaussian import Pullback
+from pennylane_flo._autodiff._derivatives import Derivative, refuse_third_derivative
+from pennylane_flo._autodiff._linearize import Function, Output
 
 
-def apply(function: Callable, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
+def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
     """``function(tensors)``, for Torch tensors."""
-    wanted = [k for k, t in enumerate(tensors) if t.requires_grad and torch.is_grad_enabled()]
-    return _Forward.apply(_TorchCall(Call(function), wanted), *tensors)
+    trained = [k for k, t in enumerate(tensors) if t.requires_grad and torch.is_grad_enabled()]
+    return _evaluate(Derivative.of(function, len(tensors), outputs).training(trained), *tensors)
 
 
-@dataclass
-class _TorchCall:
-    """A call and the tensors that need a gradient, in an object that Torch does not look into."""
+def _evaluate(derivative: Derivative, *operands: Any) -> tuple:
+    """Torch's ``hvp`` differentiates a Hessian-vector product by its vector, and by nothing else.
 
-    call: Call
-    wanted: list[int]
+    A reverse pass is not told that. So the other operands pass through a node that refuses, which
+    Torch visits only if a third derivative is really wanted.
+    """
+    if derivative.order < 2:
+        return _Evaluate.apply(derivative, *operands)
+    start = _last_slot(derivative, operands)
+    return _Evaluate.apply(derivative, *_NoThird.apply(*operands[:start]), *operands[start:])
+
+
+def _last_slot(derivative: Derivative, operands: Sequence[Any]) -> int:
+    """The first operand of the slot that was given last."""
+    return len(operands) - len(derivative.given[-1].indices)
+
+
+class _NoThird(torch.autograd.Function):
+    jvp = backward = staticmethod(refuse_third_derivative)
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(*tensors: Any) -> tuple:
+        return tuple(tensor.clone() for tensor in tensors)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple, _: Any) -> None:
+        pass
+
+
+class _Evaluate(torch.autograd.Function):
+    @staticmethod
+    def forward(derivative: Derivative, *operands: Any) -> tuple:
+        try:
+            arrays = [*map(_to_numpy, operands)]
+        except RuntimeError:  # The batched tensors of vectorize=True have no storage.
+            if not derivative.order:
+                raise
+            return _by_unit_vectors(derivative, operands)
+        return _to_torch(derivative, derivative.evaluate(arrays), operands)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple, _: Any) -> None:
+        context.derivative = inputs[0]
+        context.set_materialize_grads(False)
+        context.save_for_backward(*inputs[1:])
+        context.save_for_forward(*inputs[1:])
+
+    @staticmethod
+    def backward(context: Any, *cotangents: Any) -> tuple:
+        """Torch's complex cotangents are the conjugates of autograd's."""
+        derivative, operands = context.derivative, context.saved_tensors
+        needed = {k for k, is_needed in enumerate(context.needs_input_grad[1:]) if is_needed}
+        present = [k for k, cotangent in enumerate(cotangents) if cotangent is not None]
+        bars = {}
+        if derivative.order == 2:  # These go to _NoThird.
+            start = _last_slot(derivative, operands)
+            bars = {k: torch.zeros_like(operands[k]) for k in needed if k < start}
+        for term, fixed, moved in derivative.terms(needed - bars.keys()) if present else ():
+            pulled = _evaluate(
+                term.transposed(present),
+                *(operands[k] for k in fixed),
+                *(_conjugate(cotangents[k]) for k in present),
+            )
+            bars.update(zip(moved, map(_conjugate, pulled), strict=True))
+        return None, *map(bars.get, range(len(operands)))
+
+    @staticmethod
+    def jvp(context: Any, _: None, *tangents: Any) -> tuple:
+        operands = context.saved_tensors
+        perturbed = {k for k, tangent in enumerate(tangents) if tangent is not None}
+        parts = [
+            _evaluate(term, *(operands[k] for k in fixed), *(tangents[k] for k in moved))
+            for term, fixed, moved in context.derivative.terms(perturbed)
+        ]
+        return tuple(sum(others, first) for first, *others in zip(*parts, strict=True))
+
+    @staticmethod
+    def vmap(info: Any, axes: Sequence[Any], *arguments: Any) -> tuple:
+        pairs = list(zip(arguments, axes, strict=True))
+        runs = [
+            _Evaluate.apply(*(x if axis is None else x.select(axis, k) for x, axis in pairs))
+            for k in range(info.batch_size)
+        ]
+        results = tuple(map(torch.stack, zip(*runs, strict=True)))
+        return results, (0,) * len(results)
+
+
+def _conjugate(tensor: Any) -> Any:
+    return tensor.conj_physical() if tensor.is_complex() else tensor
 
 
 def _to_numpy(tensor: Any) -> np.ndarray:
     return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
 
 
-def _one_by_one(function: Callable, info: Any, axes: Sequence[Any], *arguments: Any) -> tuple:
-    """The rule for ``torch.vmap``."""
-    pairs = list(zip(arguments, axes, strict=True))
-    runs = [
-        function(*(value if axis is None else value.select(axis, k) for value, axis in pairs))
-        for k in range(info.batch_size)
-    ]
-    results = tuple(map(torch.stack, zip(*runs, strict=True)))
-    return results, (0,) * len(results)
-
-
-class _Forward(torch.autograd.Function):
-    jvp = staticmethod(refuse_derivative)
-
-    @staticmethod
-    def forward(own: _TorchCall, *tensors: Any) -> tuple:
-        values = [_to_numpy(tensor) for tensor in tensors]
-        results = own.call.forward(own.wanted, values) if own.wanted else own.call.function(values)
-        return tuple(torch.tensor(result, device=tensors[0].device) for result in results)
-
-    @staticmethod
-    def setup_context(context: Any, inputs: tuple, _: Any) -> None:
-        context.call = inputs[0].call
-        context.save_for_backward(*inputs[1:])
-
-    @staticmethod
-    def backward(context: Any, *cotangents: Any) -> tuple:
-        tensors = context.saved_tensors
-        wanted = [k for k, needed in enumerate(context.needs_input_grad[1:]) if needed]
-        own = _Backward.apply(
-            _TorchCall(context.call, wanted), len(cotangents), *cotangents, *tensors
-        )
-        return None, *map(dict(zip(wanted, own, strict=True)).get, range(len(tensors)))
-
-    @staticmethod
-    def vmap(info: Any, axes: Sequence[Any], *arguments: Any) -> tuple:
-        return _one_by_one(_Forward.apply, info, axes, *arguments)
-
-
-class _Backward(torch.autograd.Function):
-    """It takes the inputs too, so that a second derivative reaches the refusal."""
-
-    jvp = backward = staticmethod(refuse_derivative)
-
-    @staticmethod
-    def forward(own: _TorchCall, count: int, *tensors: Any) -> tuple:
-        cotangents, inputs = tensors[:count], [tensors[count + k] for k in own.wanted]
-        pullback = own.call.pullback(own.wanted, [*map(_to_numpy, tensors[count:])])
-        try:
-            bars = [*map(_to_numpy, cotangents)]
-        except RuntimeError:  # The batched cotangents of vectorize=True have no storage.
-            return _by_jacobian(pullback, cotangents, inputs)
-        return _pulled(pullback, bars, inputs)
-
-    @staticmethod
-    def setup_context(context: Any, inputs: tuple, _: Any) -> None:
-        pass
-
-    @staticmethod
-    def vmap(info: Any, axes: Sequence[Any], *arguments: Any) -> tuple:
-        return _one_by_one(_Backward.apply, info, axes, *arguments)
-
-
-def _pulled(pullback: Pullback, bars: Sequence[np.ndarray], inputs: Sequence[Any]) -> tuple:
-    """Torch's complex cotangents are the conjugates of autograd's."""
+def _to_torch(derivative: Derivative, arrays: Sequence[Any], values: Sequence[Any]) -> tuple:
+    """Results are in double precision, and each gradient is of its value's type."""
+    if derivative.open.of_results:
+        return tuple(torch.tensor(array, device=values[0].device) for array in arrays)
     return tuple(
-        torch.as_tensor(np.array(np.conj(gradient)), dtype=like.dtype, device=like.device)
-        for gradient, like in zip(pullback([bar.conj() for bar in bars]), inputs, strict=True)
+        torch.as_tensor(np.array(array), dtype=values[k].dtype, device=values[k].device)
+        for array, k in zip(arrays, derivative.open.indices, strict=True)
     )
 
 
-def _by_jacobian(pullback: Pullback, cotangents: Sequence[Any], inputs: Sequence[Any]) -> tuple:
-    """Pull back each unit vector, and leave the sum with the cotangents to Torch."""
-    totals = [torch.zeros_like(like) for like in inputs]
-    bars = [np.zeros(bar.shape, complex if bar.is_complex() else float) for bar in cotangents]
-    for bar, cotangent in zip(bars, cotangents, strict=True):
-        parts = (
-            {1: cotangent.real, 1j: cotangent.imag} if cotangent.is_complex() else {1: cotangent}
-        )
-        for (unit, part), k in product(parts.items(), range(bar.size)):
-            bar.flat[k] = unit
-            rows, weight = _pulled(pullback, bars, inputs), part.reshape(-1)[k]
-            totals = [t + (weight * row).to(t.dtype) for t, row in zip(totals, rows, strict=True)]
-            bar.flat[k] = 0
-    return tuple(totals)
+def _by_unit_vectors(derivative: Derivative, operands: Sequence[Any]) -> tuple:
+    """Put each unit vector in the last slot, and leave the sum with its tensors to Torch."""
+    start = _last_slot(derivative, operands)
+    fixed, tensors = [*map(_to_numpy, operands[:start])], operands[start:]
+    units = [np.zeros(tensor.shape, complex if tensor.is_complex() else float) for tensor in tensors]
+    totals = _to_torch(derivative, derivative.evaluate(fixed + units), operands)
+    for array, tensor in zip(units, tensors, strict=True):
+        parts = {1: tensor.real, 1j: tensor.imag} if tensor.is_complex() else {1: tensor}
+        for (unit, part), k in product(parts.items(), range(array.size)):
+            array.flat[k] = unit
+            rows = _to_torch(derivative, derivative.evaluate(fixed + units), operands)
+            weight = part.reshape(-1)[k]
+            totals = tuple(t + (weight * r).to(t.dtype) for t, r in zip(totals, rows, strict=True))
+            array.flat[k] = 0
+    return totals

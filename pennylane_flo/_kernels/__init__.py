@@ -17,6 +17,7 @@ from pennylane_flo._kernels._monomials import (
 from pennylane_flo._kernels._pfaffian import pfaffian, pfaffian_gradient
 from pennylane_flo._kernels._pfaffian_sums import Terms, pfaffian_sum, seconds_for
 from pennylane_flo._kernels._probabilities import all_probabilities, probability, pull_probabilities
+from pennylane_flo._kernels._rotation_tangents import record_planes, rotate_duals, unrotate_duals
 from pennylane_flo._kernels._rotations import (
     Schedule,
     make_schedule,
@@ -28,6 +29,7 @@ from pennylane_flo._kernels._sampling import sample_bits
 from pennylane_flo._kernels._slater_shots import sample_particles
 from pennylane_flo._kernels._sweeps import sweep_orbital, sweep_plane
 from pennylane_flo._kernels._threads import kernel, serial_blas, spread
+from pennylane_flo._kernels._wick_tangents import wick_tangents
 
 __all__ = [
     "Monomials",
@@ -56,7 +58,9 @@ __all__ = [
     "probability",
     "pull_probabilities",
     "pull_wick",
+    "record_planes",
     "rotate",
+    "rotate_duals",
     "sample_bits",
     "sample_particles",
     "seconds_for",
@@ -66,5 +70,7 @@ __all__ = [
     "sweep_plane",
     "trigonometry",
     "unrotate",
+    "unrotate_duals",
     "wick",
+    "wick_tangents",
 ]

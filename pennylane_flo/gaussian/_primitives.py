@@ -1,19 +1,21 @@
 """The engine's passes as autograd primitives, run in chunks of the batch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from autograd.extend import defvjp_argnums, primitive
 
-from pennylane_flo._boxes import Array, boxed
+from pennylane_flo._boxes import Array, FirstOrderOnly, boxed, twice_differentiable
 from pennylane_flo.gaussian._projection import majorana_rows, pull_rows
 from pennylane_flo.gaussian._queries import Query
 from pennylane_flo.gaussian._random_steps import Measurement
+from pennylane_flo.gaussian._second_order import answer_tangents, row_tangents
 from pennylane_flo.gaussian._simulation import Pullback, evaluate
 from pennylane_flo.gaussian._steps import Circuit
+from pennylane_flo.gaussian._tangents import Tangents
 from pennylane_flo.gaussian._time_series import TimeSeries
 from pennylane_flo.gaussian._unitaries import Unitary
 
@@ -21,6 +23,7 @@ CHUNK_ENTRIES = 2**20
 """The numbers in one chunk of states, shots or trajectories."""
 
 _Pass = Callable[[Circuit], tuple[list[np.ndarray], Pullback]]
+_SecondPass = Callable[[Circuit, Sequence[np.ndarray], Tangents], tuple[list[np.ndarray], Tangents]]
 
 
 def answers(circuit: Circuit, queries: Sequence[Query]) -> Sequence[Array]:
@@ -30,13 +33,15 @@ def answers(circuit: Circuit, queries: Sequence[Query]) -> Sequence[Array]:
         isinstance(step, Unitary) and step.condition is None for step in circuit.steps
     ):  # Only the queried rows are held, and the times of a chunk share each matrix product.
         rows = min(rows, sum(len(query.modes) for query in queries))
-    return _differentiable(partial(evaluate, queries=queries), circuit, rows)
+    passes = partial(evaluate, queries=queries), partial(answer_tangents, queries=queries)
+    return _differentiable(*passes, circuit, rows)
 
 
 def majorana_matrices(circuit: Circuit, modes: np.ndarray | None = None) -> Array:
     """The Majorana matrices of a circuit of unitary steps, or their rows ``modes``, as a batch."""
     modes = np.arange(circuit.size) if modes is None else modes
-    return _differentiable(partial(_matrices, modes=modes), circuit, len(modes))[0]
+    passes = partial(_matrices, modes=modes), partial(row_tangents, modes=modes)
+    return _differentiable(*passes, circuit, len(modes))[0]
 
 
 def _matrices(circuit: Circuit, modes: np.ndarray) -> tuple[list[np.ndarray], Pullback]:
@@ -45,32 +50,66 @@ def _matrices(circuit: Circuit, modes: np.ndarray) -> tuple[list[np.ndarray], Pu
     return [rows], lambda bars: pull_rows(steps, modes, rows, np.array(bars[0], order="C"))
 
 
-def _differentiable(run: _Pass, circuit: Circuit, rows: int) -> Sequence[Array]:
+def _differentiable(
+    first_order: _Pass, second_order: _SecondPass, circuit: Circuit, rows: int
+) -> Sequence[Array]:
     """The results of a pass that holds so many ``rows`` of modes for each circuit."""
-    run = partial(_chunked, run, max(1, CHUNK_ENTRIES // max(1, rows * circuit.size)))
+    size = max(1, CHUNK_ENTRIES // max(1, rows * circuit.size))
     values = [step.values for step in circuit.steps]
     if not boxed(*values):
-        return run(circuit)[0]
-    return _primitive(run, circuit, [], *values)
+        return _chunked(first_order, size, circuit)[0]
+    return _forward(_Evaluation(first_order, second_order, size, circuit), *values)
 
 
+@dataclass
+class _Evaluation:
+    """One run of a circuit. The forward pass unboxes the ``circuit`` and leaves its pullback."""
+
+    first_order: _Pass
+    second_order: _SecondPass
+    chunk_size: int
+    circuit: Circuit
+    pullback: Pullback = field(init=False)
+
+
+@twice_differentiable
 @primitive
-def _primitive(run: _Pass, circuit: Circuit, saved: list, *values: np.ndarray) -> tuple:
-    steps = tuple(replace(s, values=v) for s, v in zip(circuit.steps, values, strict=True))
-    results, pullback = run(circuit._replace(steps=steps))
-    saved.append(pullback)
+def _forward(run: _Evaluation, *values: np.ndarray) -> tuple:
+    steps = tuple(replace(s, values=v) for s, v in zip(run.circuit.steps, values, strict=True))
+    run.circuit = run.circuit._replace(steps=steps)
+    results, run.pullback = _chunked(run.first_order, run.chunk_size, run.circuit)
     return tuple(results)
 
 
-def _primitive_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callable:
-    def vjp(bars: Sequence[np.ndarray]) -> list[np.ndarray]:
-        gradients = args[2][0](bars)
-        return [gradients[k - 3] for k in argnums]
+@primitive
+def _backward(run: _Evaluation, trained: list[int], bars: tuple, *_: np.ndarray) -> tuple:
+    """The cotangents of the ``trained`` steps' values, which follow as further arguments."""
+    gradients = run.pullback(bars)
+    return tuple(gradients[k] for k in trained)
+
+
+def _forward_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callable:
+    trained = [k - 1 for k in argnums]
+    return lambda bars: _backward(args[0], trained, bars, *(args[k] for k in argnums))
+
+
+def _backward_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callable:
+    """The Hessian is symmetric, so this reverse pass is a derivative along its cotangent."""
+    run, trained, bars = args[:3]
+
+    def vjp(directions: Sequence[np.ndarray]) -> list[Any]:
+        if boxed(directions, *args):
+            raise FirstOrderOnly("a third derivative")
+        tangents = dict(zip(trained, directions, strict=True))
+        changes, curvatures = _chunked_tangents(run, bars, tangents)
+        cotangents = [tuple(changes), *(curvatures[k] for k in trained)]
+        return [cotangents[k - 2] for k in argnums]
 
     return vjp
 
 
-defvjp_argnums(_primitive, _primitive_vjp)
+defvjp_argnums(_forward, _forward_vjp)
+defvjp_argnums(_backward, _backward_vjp)
 
 
 def _chunked(run: _Pass, size: int, circuit: Circuit) -> tuple[list[np.ndarray], Pullback]:
@@ -99,3 +138,24 @@ def _chunked(run: _Pass, size: int, circuit: Circuit) -> tuple[list[np.ndarray],
         return totals
 
     return results, pullback
+
+
+def _chunked_tangents(
+    run: _Evaluation, bars: Sequence[np.ndarray], tangents: Tangents
+) -> tuple[list[np.ndarray], Tangents]:
+    """The second-order pass, one chunk at a time."""
+    changes = [np.empty(bar.shape) for bar in bars]
+    curvatures = {k: np.zeros(tangent.shape) for k, tangent in tangents.items()}
+    for lo in range(0, run.circuit.batch, run.chunk_size):
+        chunk = slice(lo, lo + run.chunk_size)
+        places = {k: chunk if len(tangent) > 1 else slice(1) for k, tangent in tangents.items()}
+        chunk_changes, chunk_curvatures = run.second_order(
+            run.circuit.part(chunk.start, chunk.stop),
+            [bar[chunk] for bar in bars],
+            {k: tangents[k][place] for k, place in places.items()},
+        )
+        for change, part in zip(changes, chunk_changes, strict=True):
+            change[chunk] = part
+        for k, part in chunk_curvatures.items():
+            curvatures[k][places[k]] += part
+    return changes, curvatures
