@@ -5,8 +5,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
-from pennylane_flo._measuring import covariance, probs_of
 from pennylane_flo._pennylane import metric_tensor
+from pennylane_flo._reading import covariance, probs_of
 from pennylane_flo.models import diagonalize, ground_state
 from pennylane_flo.sampler import (
     active_angles,

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Sequence
-from numbers import Number
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,8 @@ from autograd.tracer import isbox
 from pennylane.exceptions import DeviceError
 
 from pennylane_flo._autodiff._linearize import Output
-from pennylane_flo._boxes import numeric
-from pennylane_flo._pennylane import concrete, parameters, taken_apart, unrecorded
-
-_PLAIN = (float, np.ndarray, Number, np.generic, type(None))
-
-
-def is_held(value: Any) -> bool:
-    """Whether a framework holds the value: an autograd box, a JAX array or a Torch tensor."""
-    return not isinstance(value, _PLAIN) and (
-        isbox(value) or qp.math.get_interface(value) in ("jax", "torch")
-    )
+from pennylane_flo._boxes import Array, columns, numeric
+from pennylane_flo._pennylane import concrete, is_held, parameters, taken_apart, unrecorded
 
 
 class _Split:
@@ -75,11 +66,17 @@ def _restored(value: Any, trainable: bool) -> Any:
     return qp.numpy.tensor(value, requires_grad=True) if trainable else value
 
 
-def as_constants(items: Sequence[Any]) -> list[Any]:
-    """The items with NumPy arrays in place of tensors, none of which may be traced."""
+def as_constants(items: Sequence[Any], even_boxed: bool = False) -> list[Any]:
+    """The items with NumPy arrays in place of tensors, none of which may be traced.
+
+    With ``even_boxed``, derivatives are dropped instead.
+    """
     split = _Split(items)
     tensors = split.take_tensors()
-    values = [None if isbox(t) or qp.math.is_abstract(t) else concrete(t) for t in tensors]
+    values = [
+        None if (isbox(t) and not even_boxed) or qp.math.is_abstract(t) else concrete(t)
+        for t in tensors
+    ]
     if any(value is None for value in values):
         raise DeviceError(
             "With shots, a traced value that is not a gate's own parameter is not supported on "
@@ -119,14 +116,50 @@ def differentiable(
         results = function(items)
         return [qp.numpy.tensor(result) for result in results] if split.marked else results
 
-    frameworks = {qp.math.get_interface(tensor) for tensor in tensors}
+    framework = framework_of(tensors)
+    if framework == "jax" and any(map(qp.math.requires_grad, tensors)):
+        check(split.fixed)
+    rule = importlib.import_module(f"{__package__}._{framework}")
+    return rule.apply(lambda values: function(split.joined(values)), tensors, outputs)
+
+
+def framework_of(tensors: Sequence[Any]) -> str:
+    """The name of the one framework that holds all the tensors."""
+    examples = {type(tensor): tensor for tensor in tensors}.values()
+    frameworks = {qp.math.get_interface(tensor) for tensor in examples}
     if len(frameworks) > 1:
         raise DeviceError(
             f"Tensors of {' and '.join(sorted(frameworks))} in one circuit are not supported on "
             "flo.matchgate. Use one framework."
         )
-    [framework] = frameworks
-    if framework == "jax" and any(map(qp.math.requires_grad, tensors)):
-        check(split.fixed)
+    return frameworks.pop()
+
+
+def on_slots(
+    function: Callable[[Array, Sequence[Array]], Sequence[Array]],
+    numbers: Sequence[Any],
+    arrays: Sequence[Any],
+    outputs: Sequence[Output],
+) -> Sequence[Any]:
+    """``function(vector, arrays)`` in the tensors' framework, with all ``numbers`` in one vector."""
+    framework = framework_of([*numbers, *arrays])
     rule = importlib.import_module(f"{__package__}._{framework}")
-    return rule.apply(lambda values: function(split.joined(values)), tensors, outputs)
+    if not numbers:
+        return rule.apply(lambda values: function(np.empty(0), values), arrays, outputs)
+    tensors = [_vector(numbers, framework), *arrays]
+    return rule.apply(lambda values: function(values[0], values[1:]), tensors, outputs)
+
+
+def _vector(numbers: Sequence[Any], framework: str) -> Any:
+    if framework == "autograd":
+        return columns(numbers)[0]
+    if framework == "torch":
+        return importlib.import_module("torch").stack(numbers)
+    return _jax_stack()(numbers)
+
+
+@cache
+def _jax_stack() -> Callable:
+    """Compiled, it is one operation for JAX to follow, and not one for each number."""
+    jax = importlib.import_module("jax")
+    return jax.jit(jax.numpy.stack)

@@ -11,16 +11,11 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 import pennylane as qp
-import scipy.linalg
-from autograd.extend import defvjp, primitive
 from pennylane.ops import Adjoint, CompositeOp, Exp, SymbolicOp
 
 from pennylane_flo._boxes import PAULIS, Array, batched
 from pennylane_flo._pennylane._tensors import is_trainable
-from pennylane_flo.gaussian import pull_exponentials
-
-_expm = primitive(scipy.linalg.expm)
-defvjp(_expm, lambda _, exponents: lambda bar: pull_exponentials(exponents, bar))
+from pennylane_flo.gaussian import exponentials
 
 
 def matrix_of(op: Any, wire_order: Sequence[Hashable]) -> Array:
@@ -28,10 +23,12 @@ def matrix_of(op: Any, wire_order: Sequence[Hashable]) -> Array:
     if isinstance(op, Adjoint):
         return anp.conj(anp.swapaxes(matrix_of(op.base, wire_order), 1, 2))
     if isinstance(op, Exp):
-        return _expm(batched(op.coeff, 0)[:, None, None] * matrix_of(op.base, wire_order))
+        return exponentials(batched(op.coeff, 0)[:, None, None] * matrix_of(op.base, wire_order))
     if isinstance(op, qp.SpecialUnitary) and list(wire_order) == list(op.wires):
         words = [reduce(np.kron, own) for own in product(PAULIS, repeat=len(op.wires))][1:]
-        return _expm(anp.einsum("bk,kij->bij", batched(op.data[0], 1) + 0j, 1j * np.array(words)))
+        return exponentials(
+            anp.einsum("bk,kij->bij", batched(op.data[0], 1) + 0j, 1j * np.array(words))
+        )
     return batched(op.matrix(wire_order) if op.has_matrix else qp.matrix(op, wire_order), 2)
 
 

@@ -1,6 +1,7 @@
 """Reading the arrays of autograd, JAX and Torch, without importing the last two."""
 
 import sys
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,15 @@ from autograd.tracer import getval, isbox
 from pennylane.typing import TensorLike
 
 from pennylane_flo._pennylane._queuing import giving_way
+
+_PLAIN = (float, np.ndarray, Number, np.generic, type(None))
+
+
+def is_held(value: Any) -> bool:
+    """Whether a framework holds the value: an autograd box, a JAX array or a Torch tensor."""
+    if isinstance(value, _PLAIN):
+        return False
+    return isbox(value) or qp.math.get_interface(value) in ("jax", "torch")
 
 
 def is_tensor(array: Any) -> bool:

@@ -9,14 +9,12 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
-from pennylane.wires import Wires, WiresLike
+from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import checked_generator, checked_integer, checked_width
-from pennylane_flo._lowering import Chain
 from pennylane_flo._pennylane import exactly_hashed
-from pennylane_flo.device._execution import run
+from pennylane_flo.device._execution import run, snapshots_of
 from pennylane_flo.device._gradient_methods import REVERSE_PASS, needs_shift_rules, resolved_method
-from pennylane_flo.device._trajectory_tapes import run_trajectories, runs_of
 
 
 @simulator_tracking
@@ -118,26 +116,11 @@ class MatchgateDevice(Device):
 
     def _run(self, tape: QuantumScript, mode: str | None) -> Any:
         watched = self._debugger is not None and self._debugger.active
-        if (runs := runs_of(tape)) is not None:
-            result, snapshots = run_trajectories(tape, runs, self.wires, self._rng, watched)
-            for op, values in snapshots:
-                self._record(op, values)
-            return result
-        if watched:
-            self._take_snapshots(tape, mode)
-        return run(tape, self.wires, self._rng, mode, self.max_terms)
-
-    def _take_snapshots(self, tape: QuantumScript, mode: str | None) -> None:
-        for k, op in enumerate(tape.operations):
-            if isinstance(op, qp.Snapshot):
-                shots = op.hyperparameters["shots"]
-                prefix = QuantumScript(
-                    tape.operations[:k],
-                    [op.hyperparameters["measurement"]],
-                    shots=tape.shots if shots == "workflow" else shots,
-                )
-                wires = self.wires or Wires(Chain.of(None, tape.wires).labels)
-                self._record(op, run(prefix, wires, self._rng, mode, self.max_terms))
+        snapshots = snapshots_of(tape) if watched else {}
+        result, taken = run(tape, snapshots, self.wires, self._rng, mode, self.max_terms)
+        for op, value in zip(snapshots.values(), taken, strict=True):
+            self._record(op, value)
+        return result
 
     def _record(self, op: qp.Snapshot, result: Any) -> None:
         taken = self._debugger.snapshots

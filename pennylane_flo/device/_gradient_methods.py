@@ -15,9 +15,7 @@ from pennylane.ops import CompositeOp, Conditional, Evolution, MidMeasure, Pow, 
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
-from pennylane_flo._autodiff import is_held, with_refusing_arrays
-from pennylane_flo._lowering import describe
-from pennylane_flo._measuring import ProbsOfMP
+from pennylane_flo._autodiff import with_refusing_arrays
 from pennylane_flo._pennylane import (
     DECOMPOSED_BY_VALUE,
     Constant,
@@ -27,12 +25,14 @@ from pennylane_flo._pennylane import (
     gradient_tapes,
     has_stale_shift_rule,
     is_differentiated,
+    is_held,
     parameters,
     parts_of,
     unrecorded,
     with_mixin,
     with_rebindable_gates,
 )
+from pennylane_flo._reading import ProbsOfMP, describe
 from pennylane_flo.templates import ArrayTemplate
 
 REVERSE_PASS = ("best", "backprop", "adjoint", "device")

@@ -10,8 +10,8 @@ from pennylane.exceptions import DeviceError
 
 from pennylane_flo._autodiff import Output
 from pennylane_flo._boxes import Array, broadcast
-from pennylane_flo._measuring import CovarianceMP, ProbsOfMP, check_outcomes
 from pennylane_flo._pennylane import measurement_name
+from pennylane_flo._reading import CovarianceMP, ProbsOfMP
 
 _DISCARDED = np.iinfo(np.int32).min
 """PennyLane's filler for the samples that failed postselection, where shapes must be fixed."""
@@ -43,8 +43,6 @@ def size_with_shots(mp: mps.MeasurementProcess, width: int, shot_counts: Sequenc
         return sum(shot_counts) * (width if mp.obs is None else 1)
     if isinstance(mp, mps.MeasurementTransform):  # A shadow's bits and recipes take a byte each.
         return sum(shot_counts) * width // 4
-    if isinstance(mp, mps.ProbabilityMP):
-        check_outcomes(width)
     return len(shot_counts) * prod(output_of(mp, width, None).shape)
 
 
@@ -81,7 +79,7 @@ def check_batch(length: int, batch: int | None) -> None:
         )
 
 
-def with_batch(results: Sequence[Array], batch: int | None) -> list[Array]:
-    """Exact results with the tape's batch axis, or with none."""
-    check_batch(max(map(len, results), default=1), batch)
-    return [result[0] if batch is None else broadcast(result, batch) for result in results]
+def with_batch(result: Array, batch: int | None) -> Array:
+    """An exact result with the tape's batch axis, or with none."""
+    check_batch(len(result), batch)
+    return result[0] if batch is None else broadcast(result, batch)

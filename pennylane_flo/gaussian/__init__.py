@@ -3,7 +3,11 @@
 The names here serve the other packages. None of them is public.
 """
 
-from pennylane_flo.gaussian._damping import Kraus as Kraus, KrausLayer as KrausLayer
+from pennylane_flo.gaussian._damping import (
+    EndChannel as EndChannel,
+    Kraus as Kraus,
+    KrausLayer as KrausLayer,
+)
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
 from pennylane_flo.gaussian._metric import metric as metric
 from pennylane_flo.gaussian._normal_form import (
@@ -57,6 +61,7 @@ from pennylane_flo.gaussian._runs import Pause as Pause, trajectories as traject
 from pennylane_flo.gaussian._selection_rules import ruled_out as ruled_out
 from pennylane_flo.gaussian._simulation import (
     Pullback as Pullback,
+    answers_along as answers_along,
     evaluate as evaluate,
     exact_states as exact_states,
 )
@@ -74,7 +79,7 @@ from pennylane_flo.gaussian._unitaries import (
     Permutation as Permutation,
     Rotations as Rotations,
     Unitary as Unitary,
-    pull_exponentials as pull_exponentials,
+    exponentials as exponentials,
 )
 
 __all__: list[str] = []

@@ -65,6 +65,17 @@ def evaluate(circuit: Circuit, queries: Sequence[Query]) -> tuple[list[np.ndarra
     return answers, pullback
 
 
+def answers_along(
+    circuit: Circuit, stops: Sequence[tuple[int, Sequence[Query]]]
+) -> list[list[np.ndarray]]:
+    """In one pass, the answers to each stop's queries after that many steps. None may branch."""
+    states, done, found = _vacuum(circuit, circuit.batch), 0, []
+    for count, queries in stops:
+        states, done = _advance(circuit.steps[done:count], states), count
+        found.append([query.value(states) for query in queries])
+    return found
+
+
 def exact_states(circuit: Circuit, modes: np.ndarray) -> np.ndarray:
     """The block on ``modes`` of the final covariance, for each circuit of the batch."""
     return evaluate(circuit, [Query(modes)])[0][0]

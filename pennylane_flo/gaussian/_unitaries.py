@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import scipy.linalg
+from autograd.extend import defvjp, primitive
 
 from pennylane_flo._kernels import Schedule, rotate, trigonometry, unrotate
 from pennylane_flo.gaussian._steps import Ensemble, Step
@@ -157,3 +158,9 @@ def pull_exponentials(exponents: np.ndarray, bar: np.ndarray) -> np.ndarray:
     """The cotangent of a stack of matrices from that of their exponentials."""
     pairs = zip(exponents, bar, strict=True)
     return np.stack([scipy.linalg.expm_frechet(a.T, e, compute_expm=False) for a, e in pairs])
+
+
+exponentials = primitive(scipy.linalg.expm)
+"""The exponential of each matrix of a stack, for autograd."""
+
+defvjp(exponentials, lambda _, exponents: lambda bar: pull_exponentials(exponents, bar))

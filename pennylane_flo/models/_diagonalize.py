@@ -11,8 +11,9 @@ from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import check_entries, checked_integer
 from pennylane_flo._kernels import X, Y
-from pennylane_flo._lowering import NEGLIGIBLE, abbreviated
 from pennylane_flo._pennylane import concrete, is_differentiated
+from pennylane_flo._program import NEGLIGIBLE
+from pennylane_flo._reading import abbreviated
 from pennylane_flo.models._normal_modes import NormalModes
 from pennylane_flo.models._quadratic_forms import Hamiltonian, chain_of, sentence_of
 from pennylane_flo.models._segments import Segment, segments_of

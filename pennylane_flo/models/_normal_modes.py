@@ -8,7 +8,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from pennylane_flo._lowering import NEGLIGIBLE
+from pennylane_flo._program import NEGLIGIBLE
 from pennylane_flo.gaussian import normal_form, pfaffian_sign
 from pennylane_flo.templates import GaussianState, SlaterDeterminant
 

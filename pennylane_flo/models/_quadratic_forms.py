@@ -10,8 +10,9 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import checked_array, checked_width
-from pennylane_flo._lowering import NEGLIGIBLE, Chain, is_quadratic, monomials_of, words_of
 from pennylane_flo._pennylane import concrete, is_differentiated
+from pennylane_flo._program import NEGLIGIBLE, monomials_of
+from pennylane_flo._reading import Chain
 
 Hamiltonian: TypeAlias = Operator | PauliSentence | PauliWord | FermiSentence | FermiWord
 
@@ -83,8 +84,9 @@ def _from_paulis(
     sentence: PauliSentence, chain: Chain, scale: float = 0.0
 ) -> tuple[complex, np.ndarray]:
     """Terms far below the largest, or below ``scale``, are what rounding left of them."""
-    monomials, signs = monomials_of(words_of(sentence, chain), chain.n)
-    weights, quadratic = plain_coefficients(sentence) * signs, is_quadratic(monomials, chain.n)
+    monomials, signs = monomials_of(chain.words(sentence), chain.n)
+    weights = plain_coefficients(sentence) * signs
+    quadratic = (monomials.degrees == 2) & ~monomials.odd(chain.n)
     sizes = np.abs(weights) * (monomials.degrees > 0)
     for k in ((sizes > NEGLIGIBLE * sizes.max(initial=scale)) & ~quadratic).nonzero()[0]:
         raise NotQuadratic(list(sentence)[k])

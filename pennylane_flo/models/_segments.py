@@ -8,9 +8,10 @@ import numpy as np
 from pennylane.fermi import FermiSentence
 from pennylane.pauli import PauliSentence
 
-from pennylane_flo._frames import Arrangement, arranged_words, is_bilinear, plane_of
 from pennylane_flo._kernels import X, Y, Z
-from pennylane_flo._lowering import NEGLIGIBLE, Chain, Word, words_of
+from pennylane_flo._passes import Arrangement, arranged_words
+from pennylane_flo._program import NEGLIGIBLE, Word, is_bilinear, plane_of
+from pennylane_flo._reading import Chain
 from pennylane_flo.models._normal_modes import NormalModes, ground_parity, normal_modes
 from pennylane_flo.models._quadratic_forms import (
     GENERAL_SOLVER,
@@ -101,7 +102,7 @@ def _of_fermions(sentence: FermiSentence, chain: Chain) -> _Forms:
 
 def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
     """A term that does not fit, and is far below the largest, is what rounding left of it."""
-    words, values = words_of(sentence, chain), plain_coefficients(sentence)
+    words, values = chain.words(sentence), plain_coefficients(sentence)
     sizes = np.abs(values) * [bool(word) for word in words]
     scale = sizes.max(initial=0)
     for term, value in zip(sentence, values, strict=True):

@@ -13,13 +13,14 @@ from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_integer
 from pennylane_flo._kernels import sample_bits
-from pennylane_flo._lowering import Chain, is_block
-from pennylane_flo._measuring import gaussian_covariance
+from pennylane_flo._program import is_row
 from pennylane_flo._protocols import CHUNK, Backend, FilePath, Outcomes, Part, Run, as_parts, record
+from pennylane_flo._reading import Chain
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.gaussian import mirrored
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape, rotated
 from pennylane_flo.shadows._shadow import Shadow
+from pennylane_flo.transforms import gaussian_covariance
 
 
 def collect(
@@ -117,7 +118,7 @@ def _known_covariance(
     order = backend.device.wires or backend.wires
     if not order.contains_wires(used):
         order = Wires(Chain.of(None, used + order).labels)
-    if not is_block(Chain(order).positions(backend.wires)):
+    if not is_row(Chain(order).positions(backend.wires)):
         order = backend.wires + used  # The state is the same in whatever order its wires stand.
     if (covariance := gaussian_covariance(preparation, order)) is None:
         return None

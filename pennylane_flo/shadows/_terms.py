@@ -14,7 +14,8 @@ from scipy import sparse
 
 from pennylane_flo._checks import check_entries
 from pennylane_flo._kernels import kernel
-from pennylane_flo._lowering import Chain, monomials_of, words_of
+from pennylane_flo._program import monomials_of
+from pennylane_flo._reading import Chain
 
 
 class Addends(NamedTuple):
@@ -129,7 +130,7 @@ def _pauli_addends(
     for word in words:
         if not known.issuperset(word):
             raise ValueError(f"The term {word} acts outside the shadow's wires, {wires.tolist()}.")
-    monomials, signs = monomials_of(words_of(words, Chain(wires)), len(wires))
+    monomials, signs = monomials_of(Chain(wires).words(words), len(wires))
     if (odd := monomials.odd(len(wires))).any():
         _refuse_odd(words[int(odd.argmax())])
     for degree in np.unique(monomials.degrees):

@@ -1,7 +1,8 @@
-"""Public tools that read a circuit through its lowering."""
+"""Public tools that read a circuit as the device does."""
 
 from pennylane_flo.transforms._compress import compress
 from pennylane_flo.transforms._majorana_matrix import majorana_matrix
+from pennylane_flo.transforms._prepared_state import gaussian_covariance as gaussian_covariance
 from pennylane_flo.transforms._trajectories import Trajectories as Trajectories, trajectories
 
 __all__ = ["compress", "majorana_matrix", "trajectories"]

@@ -14,12 +14,12 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._autodiff import as_constants
-from pennylane_flo._lowering import Chain, NotGaussian, expand, unitary_pieces
 from pennylane_flo._pennylane import in_order, parameters, unrecorded
+from pennylane_flo._reading import Chain
 from pennylane_flo.templates import GaussianUnitary
-from pennylane_flo.transforms._framed_runs import Indexed, with_frames
+from pennylane_flo.transforms._framed_runs import WALLS, Indexed, with_frames
 from pennylane_flo.transforms._gate_costs import cnots, leading_cnots
-from pennylane_flo.transforms._majorana_matrix import majorana_matrix
+from pennylane_flo.transforms._majorana_matrix import is_matchgate, majorana_matrix
 from pennylane_flo.transforms._prepared_state import is_pure_preparation, prepared_state
 
 
@@ -229,10 +229,6 @@ def _is_constant(op: Operator) -> bool:
 
 
 def _is_matchgate(op: Operator, chain: Chain) -> bool:
-    if isinstance(op, StatePrepBase | qp.Identity | qp.GlobalPhase) or not op.wires:
+    if isinstance(op, StatePrepBase | WALLS | qp.Identity | qp.GlobalPhase) or not op.wires:
         return False
-    try:
-        gates = expand(as_constants([op])[0], chain)
-        return bool([piece for gate in gates for piece in unitary_pieces(gate)])
-    except NotGaussian:
-        return False
+    return is_matchgate(as_constants([op])[0], chain)

@@ -11,12 +11,12 @@ from pennylane.operation import Channel, Operator, StatePrepBase
 from pennylane.ops import MidMeasure
 from pennylane.tape import QuantumScript
 
-from pennylane_flo._autodiff import as_constants, majorana_matrices
+from pennylane_flo._autodiff import as_constants
 from pennylane_flo._boxes import broadcast
-from pennylane_flo._expansions import Branching
-from pennylane_flo._frames import Wanted, framed_unitary, lower_in_frame
-from pennylane_flo._lowering import NEGLIGIBLE, Chain
-from pennylane_flo.gaussian import exact_states
+from pennylane_flo._evaluation import gaussian_form, gaussian_state
+from pennylane_flo._program import NEGLIGIBLE, Goal, Obstacle, Program, stand_in
+from pennylane_flo._reading import Chain, read
+from pennylane_flo.gaussian import exact_states, majorana_matrices
 from pennylane_flo.templates import GaussianState, GaussianUnitary, SlaterDeterminant
 from pennylane_flo.transforms._gate_costs import leading_cnots
 from pennylane_flo.transforms._prepared_state import state_template
@@ -27,7 +27,7 @@ Indexed = dict[float, Operator]
 _CUTS = 3
 """How often a run that fits no frame is cut at the gates that are in the way, and tried again."""
 
-_WALLS = Channel | MidMeasure | qp.Snapshot | qp.Barrier | qp.WireCut
+WALLS = Channel | MidMeasure | qp.Snapshot | qp.Barrier | qp.WireCut
 _STATES = StatePrepBase | GaussianState | SlaterDeterminant
 
 
@@ -52,9 +52,7 @@ def with_frames(
     A run whose gates are all ``plain``, that is Gaussian along the chain, needs no frame.
     """
     new = dict(operations)
-    waiting = {
-        k for k in constants if operations[k].wires and not isinstance(operations[k], _WALLS)
-    }
+    waiting = {k for k in constants if operations[k].wires and not isinstance(operations[k], WALLS)}
     for _ in range(_CUTS + 1):
         groups, waiting = [*_groups(new, waiting, chain)], set()
         for group in groups:
@@ -108,41 +106,48 @@ def _shortened(
     if short is None:
         if states := [op for op in gates if isinstance(op, _STATES)]:
             return None, states
-        framed, obstacles = framed_unitary(gates, wires)
-        if framed is None:
-            return None, obstacles
-        O = _with_batch(majorana_matrices(framed.circuit), batch)
+        if (program := _program(gates, wires, Goal.UNITARY)) is None:
+            return None, [op for op in gates if _program([op], wires, Goal.UNITARY) is None]
+        if isinstance(form := gaussian_form(program), Obstacle):
+            return None, [gates[k] for k in form.gates[0] if k >= 0]
+        labels = [wires.labels[wire] for wire in form.order]
+        O = _with_batch(majorana_matrices(stand_in(form.circuit)), batch)
         short = [
-            *_one_qubit_gates(framed.before, framed.chain),
-            GaussianUnitary(O, framed.chain.labels),
-            *_one_qubit_gates(framed.after, framed.chain),
+            *_one_qubit_gates(form.before, labels),
+            GaussianUnitary(O, labels),
+            *_one_qubit_gates(form.after, labels),
         ]
     saves = sum(map(leading_cnots, short)) < sum(map(leading_cnots, gates))
     return short if saves else None, ()
 
 
-def _as_state(gates: Sequence[Operator], wires: Chain, batch: int | None) -> list[Operator] | None:
-    """A Gaussian state and one-qubit gates, if that is what the gates make of the vacuum."""
+def _program(gates: Sequence[Operator], wires: Chain, goal: Goal) -> Program | None:
+    """A gate that the device would refuse stays as it is."""
     try:
-        lowered = lower_in_frame(gates, wires, lambda: Wanted(range(wires.n)))
+        return read(gates, wires, goal).program
     except DeviceError:
         return None
-    circuit = lowered.circuit
-    branches = any(isinstance(step, Branching) for step in circuit.steps)
-    if branches or circuit.bordered or lowered.residue or lowered.columns or not lowered.pure:
+
+
+def _as_state(gates: Sequence[Operator], wires: Chain, batch: int | None) -> list[Operator] | None:
+    """A Gaussian state and one-qubit gates, if that is what the gates make of the vacuum."""
+    program = _program(gates, wires, Goal.MEANS)
+    scene = None if program is None else gaussian_state(program)
+    if scene is None or scene.circuit.bordered or not scene.pure:
         return None
-    if lowered.damping is not None or any(own.noisy for own in lowered.readouts.values()):
+    if any(readout.noisy for readout in scene.readouts.values()):
         return None
-    gamma = _with_batch(exact_states(circuit, np.arange(circuit.size)), batch)
-    turns = {position: own.matrix for position, own in lowered.readouts.items()}
-    return [state_template(gamma, lowered.chain.labels), *_one_qubit_gates(turns, lowered.chain)]
+    labels = [wires.labels[wire] for wire in np.argsort(scene.positions(range(wires.n)))]
+    gamma = _with_batch(exact_states(scene.circuit, np.arange(2 * wires.n)), batch)
+    turns = {position: stand_in(readout.matrix) for position, readout in scene.readouts.items()}
+    return [state_template(gamma, labels), *_one_qubit_gates(turns, labels)]
 
 
 def _with_batch(matrices: np.ndarray, batch: int | None) -> np.ndarray:
     return matrices[0] if batch is None else cast(np.ndarray, broadcast(matrices, batch))
 
 
-def _one_qubit_gates(maps: Mapping[int, np.ndarray], chain: Chain) -> list[Operator]:
+def _one_qubit_gates(maps: Mapping[int, np.ndarray], labels: Sequence[Hashable]) -> list[Operator]:
     """A ``Rot`` for each ``[batch, 3, 3]`` rotation of a Bloch vector that does anything."""
     from scipy.spatial.transform import Rotation
 
@@ -154,5 +159,5 @@ def _one_qubit_gates(maps: Mapping[int, np.ndarray], chain: Chain) -> list[Opera
             top, bottom = np.where(np.abs(column) > NEGLIGIBLE, np.angle(column), 0.0)
             angles = np.array([-top - bottom, 2 * np.arctan2(*np.abs(column[::-1])), bottom - top])
             own = angles[:, 0].tolist() if len(matrices) == 1 else angles
-            gates.append(qp.Rot(*own, [chain.labels[position]]))
+            gates.append(qp.Rot(*own, [labels[position]]))
     return gates

@@ -1,17 +1,19 @@
 """The state that a run of matchgates makes of the vacuum, as one template."""
 
 from collections.abc import Hashable, Sequence
-from typing import cast
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
+from pennylane.wires import WiresLike
 
 from pennylane_flo._autodiff import as_constants
-from pennylane_flo._lowering import Chain, expand, is_block
-from pennylane_flo._pennylane import concrete
-from pennylane_flo.gaussian import GivenState, paired_covariance
+from pennylane_flo._evaluation import gaussian_state
+from pennylane_flo._pennylane import concrete, unrecorded
+from pennylane_flo._program import GaussianInput, Goal, is_row, stand_in
+from pennylane_flo._reading import Chain, read
+from pennylane_flo.gaussian import exact_states, mirrored, paired_covariance
 from pennylane_flo.sampler import EXACT
 from pennylane_flo.templates import GaussianState, SlaterDeterminant, is_mixed
 from pennylane_flo.transforms._majorana_matrix import majorana_matrix
@@ -25,12 +27,27 @@ def is_pure_preparation(op: Operator, chain: Chain) -> bool:
         return False
     if isinstance(op, qp.BasisState):
         return True
-    return is_block(chain.positions(op.wires)) and not is_mixed(_given(op, chain).values)
+    return is_row(chain.positions(op.wires)) and not is_mixed(_given(op, chain))
 
 
-def _given(op: Operator, chain: Chain) -> GivenState:
-    (gate,) = expand(as_constants([op])[0], chain)
-    return cast(Sequence[GivenState], gate.pieces)[0]
+def _given(op: Operator, chain: Chain) -> np.ndarray:
+    """The covariance matrices of a state template, along the chain."""
+    state = read(as_constants([op]), chain, Goal.MEANS).program.instructions[0]
+    assert isinstance(state, GaussianInput)
+    covariances = stand_in(state.covariance)
+    return covariances if state.wires[0] <= state.wires[-1] else mirrored(covariances)
+
+
+def gaussian_covariance(operations: Sequence[Operator], wire_order: WiresLike) -> np.ndarray | None:
+    """The ``2n x 2n`` covariance matrix, if all even moments follow from it by Wick's theorem."""
+    chain = Chain.of(wire_order, ())
+    with unrecorded():
+        scene = gaussian_state(read(as_constants(operations), chain, Goal.MEANS).program)
+    if scene is None or scene.readouts or scene.circuit.batch > 1:
+        return None
+    if scene.positions(range(chain.n)) != list(range(chain.n)):
+        return None
+    return exact_states(scene.circuit, np.arange(2 * chain.n))[0]
 
 
 def prepared_state(operations: Sequence[Operator], wires: Sequence[Hashable]) -> Operator:
@@ -39,12 +56,10 @@ def prepared_state(operations: Sequence[Operator], wires: Sequence[Hashable]) ->
     gamma, gates = paired_covariance(np.ones((batch or 1, chain.n))), []
     for op in operations:
         # On scattered wires, a state is here only if its decomposition is made of matchgates.
-        if isinstance(op, GaussianState | SlaterDeterminant) and is_block(
-            chain.positions(op.wires)
-        ):
-            state = _given(op, chain)
-            modes = slice(state.start, state.start + 2 * len(op.wires))
-            gamma[:, modes, modes] = state.values
+        if isinstance(op, GaussianState | SlaterDeterminant) and is_row(chain.positions(op.wires)):
+            start = 2 * min(chain.positions(op.wires))
+            modes = slice(start, start + 2 * len(op.wires))
+            gamma[:, modes, modes] = _given(op, chain)
         else:
             gates.append(op)
     O = majorana_matrix(QuantumScript(gates), wires)

@@ -1,0 +1,182 @@
+"""Puts a program on its chain: the wires in their order, each with Z as its axis."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+
+import autograd.numpy as anp
+import numpy as np
+
+from pennylane_flo._boxes import Array
+from pennylane_flo._kernels import X, Z
+from pennylane_flo._passes._arrangement import LETTERS, Arrangement
+from pennylane_flo._program import (
+    ANGLE_ROUNDING,
+    MAX_MATRIX_WIRES,
+    NO_ORIGIN,
+    Block,
+    ByWords,
+    Evolution,
+    GaussianInput,
+    Instruction,
+    KrausChannel,
+    Obstacle,
+    PauliNoise,
+    Probe,
+    Program,
+    Readout,
+    Rotation,
+    Turn,
+    batch_rotation,
+    derived,
+    gate_of,
+    gaussian_rotations,
+    images_by,
+    is_open,
+    rewritten,
+    rotation,
+    stand_in,
+    turned_channel,
+    unfit_gate,
+    word_matrices,
+    word_of_plane,
+)
+from pennylane_flo.gaussian import Rotations, exponentials, majorana_rows, normal_form
+
+TO_AXIS = {axis: np.eye(3)[:, np.array(LETTERS[axis][1:]) - 1] for axis in LETTERS}
+"""For each axis, the Bloch rotation that takes it to Z."""
+
+_MAX_BROKEN_WIRES = 32
+"""The widest block that is written out gate by gate where the chain cannot take it whole."""
+
+
+def on_chain(program: Program, arrangement: Arrangement) -> Program:
+    """The same program in the wires and letters of the chain. It preserves every run."""
+    places, axes = arrangement.places, arrangement.axes
+    program = program._replace(rings=arrangement.rings)
+    turned = [wire for wire, axis in enumerate(axes) if axis != Z]
+    if not turned and list(places) == list(range(program.n)):
+        return program
+    images = cache(images_by(lambda word: (1.0, arrangement.word(word))))
+    *gates, probe = program.instructions
+    gates = [
+        rewritten(gate, images)
+        if type(gate) is Rotation or isinstance(gate, ByWords)
+        else moved_whole(gate, axes, places)
+        for gate in gates
+    ]
+    first = [Turn(TO_AXIS[axes[wire]], (places[wire],), NO_ORIGIN) for wire in turned]
+    read = sorted(set(probe.wires).intersection(turned))
+    last = [Turn(TO_AXIS[axes[wire]].T, (places[wire],), NO_ORIGIN) for wire in read]
+    probe = moved_whole(probe, [Z] * program.n, places)
+    return program.with_instructions([*first, *gates, *last, probe])
+
+
+def moved_whole(
+    gate: Instruction, axes: Sequence[int] | Mapping[int, int], places: Sequence[int]
+) -> Instruction:
+    """An instruction that has no words, on the chain. A block must have Z as each wire's axis."""
+    wires = tuple(places[wire] for wire in gate.wires)
+    if isinstance(gate, Probe):
+        readouts = dict(gate.view.readouts)
+        for wire in gate.wires:
+            if axes[wire] != Z:
+                matrix = readouts[wire].matrix if wire in readouts else np.eye(3)[None]
+                readouts[wire] = Readout(matrix @ TO_AXIS[axes[wire]].T)
+        view = gate.view._replace(readouts=readouts).renumbered(places)
+        return gate._replace(view=view, wires=wires)
+    turn = TO_AXIS[axes[gate.wires[0]]]
+    if isinstance(gate, Turn):
+        return Turn(turn @ gate.matrix @ turn.T, (wires[0],), gate.origin)
+    if isinstance(gate, KrausChannel) and axes[gate.wires[0]] != Z:
+        return turned_channel(gate, turn, wires[0])
+    return gate._replace(wires=wires)  # type: ignore[arg-type]
+
+
+def in_parts(program: Program, arrangement: Arrangement) -> Program | Obstacle:
+    """The program with smaller gates for each block or evolution that the chain cannot take."""
+    gates: list[Instruction] = []
+    changed = False
+    for gate in program.instructions:
+        if isinstance(gate, Block | GaussianInput) and not arrangement.takes(gate.wires):
+            parts = _block_parts(gate)
+        elif isinstance(gate, Evolution) and not _fits(gate, arrangement):
+            parts = _evolution_parts(gate)
+        else:
+            gates.append(gate)
+            continue
+        if isinstance(parts, Obstacle):
+            return parts
+        gates += [part._replace(condition=gate.condition) for part in parts]  # type: ignore[arg-type]
+        changed = True
+    return program.with_instructions(gates) if changed else program
+
+
+def _fits(gate: Evolution, arrangement: Arrangement) -> bool:
+    return all(arrangement.fits(arrangement.word(word)) for word in gate.words)
+
+
+def _evolution_parts(gate: Evolution) -> list[Instruction] | Obstacle:
+    if len(gate.wires) > MAX_MATRIX_WIRES:
+        reason = "its terms are not quadratic in the fermions on any chain or ring that fits"
+        return unfit_gate(gate.origin, reason)
+    return evolution_as_sum(gate)
+
+
+def evolution_as_sum(gate: Evolution) -> list[Instruction]:
+    """An evolution on a few wires, through its matrix."""
+    generators = -1j * word_matrices(gate.words, gate.wires) * np.array(gate.weights)[:, None, None]
+
+    def matrices(times: Array, coefficients: Array) -> Array:
+        return exponentials(anp.tensordot(times[:, None] * coefficients + 0j, generators, 1))
+
+    return gate_of(derived(matrices, gate.times, gate.coefficients), gate.wires, gate.origin)
+
+
+def _block_parts(gate: Block | GaussianInput) -> list[Instruction] | Obstacle:
+    wires, origin = gate.wires, gate.origin
+    value = gate.step if isinstance(gate, Block) else gate.covariance
+    by_angles = isinstance(stand_in(value), Rotations)
+    if len(wires) > _MAX_BROKEN_WIRES or (is_open(value) and not by_angles):
+        return unfit_gate(
+            origin, "its wires and axes do not fit the chain that the other gates form"
+        )
+    if isinstance(gate, GaussianInput):
+        return _state_parts(stand_in(gate.covariance), wires, origin)
+    if by_angles:
+        return _rotation_parts(gate)
+    size = 2 * len(wires)
+    matrices = majorana_rows([stand_in(gate.step)], np.arange(size), size)
+    return gaussian_rotations(matrices, wires, origin)
+
+
+def _rotation_parts(gate: Block) -> list[Instruction]:
+    step = stand_in(gate.step)
+    assert isinstance(step, Rotations)
+    pairs, sources, scales, _ = step.schedule
+    turns = list(zip(pairs.tolist(), sources.tolist(), scales.tolist(), strict=True))
+    parts: list[Instruction] = []
+    for (a, b), source, scale in reversed(turns) if step.inverted else turns:
+        sign, word = word_of_plane(a, b)
+        words = [tuple(sorted((gate.wires[place], letter) for place, letter in word))]
+        weights = [-sign * scale if step.inverted else sign * scale]
+        if is_open(gate.step):
+            angle = derived(partial(_column, source), gate.step)
+            parts.append(rotation(words, weights, angle, gate.origin))
+        else:
+            parts += batch_rotation(words, weights, step.values[:, source], gate.origin)
+    return parts
+
+
+def _column(source: int, step: Rotations) -> Array:
+    return step.values[:, source]
+
+
+def _state_parts(covariances: np.ndarray, wires: Sequence[int], origin: int) -> list[Instruction]:
+    """The vacuum, a bit flip on each wire whose mode is mixed, and a unitary."""
+    matrices, heights = map(np.stack, zip(*map(normal_form, covariances), strict=True))
+    noise: list[Instruction] = [
+        PauliNoise((((wire, X),),), (1 - height[:, None]) / 2, (wire,), origin)
+        for wire, height in zip(wires, heights.T, strict=True)
+        if height.min() < 1 - 20 * ANGLE_ROUNDING
+    ]
+    return noise + gaussian_rotations(matrices, wires, origin)

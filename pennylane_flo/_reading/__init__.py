@@ -1,0 +1,25 @@
+"""Reads a tape as a program: one table of gates, all validation, and the wording of refusals."""
+
+from pennylane_flo._reading._covariance import CovarianceMP, bases_for, checked_axis, covariance
+from pennylane_flo._reading._probs_of import ProbsOfMP, probs_of
+from pennylane_flo._reading._reader import Reading, is_read_by_slots, read
+from pennylane_flo._reading._refusals import describe, refusal
+from pennylane_flo._reading._request_rules import Measured
+from pennylane_flo._reading._wires import Chain, abbreviated
+
+__all__ = [
+    "Chain",
+    "CovarianceMP",
+    "Measured",
+    "ProbsOfMP",
+    "Reading",
+    "abbreviated",
+    "bases_for",
+    "checked_axis",
+    "covariance",
+    "describe",
+    "is_read_by_slots",
+    "probs_of",
+    "read",
+    "refusal",
+]
