@@ -34,8 +34,8 @@ def ruled_out(
 def _uncorrelated_parts(covariance: np.ndarray) -> list[np.ndarray]:
     """The wires of each diagonal block, except of the block that holds the border."""
     n, sizes = len(covariance) // 2, np.abs(covariance)
-    linked = np.pad(sizes > 0, (0, len(sizes) % 2))
-    linked = linked.reshape(len(linked) // 2, 2, -1, 2).any(axis=(1, 3))
+    entries = np.pad(sizes > 0, (0, len(sizes) % 2))
+    linked = entries.reshape(len(entries) // 2, 2, -1, 2).sum(axis=(1, 3)) > 0
     if ((sizes > 0) & (sizes < _FAINT)).any():
         linked[:] = True
     count, labels = connected_components(linked, directed=False)

@@ -1,9 +1,12 @@
 """Random circuits as plain data, their spellings, and a reference that follows each branch."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pennylane as qp
+
+import pennylane_flo as flo
 
 N = 4
 """The wires that a circuit uses. The device has two more, which are idle."""
@@ -24,12 +27,14 @@ class Gate(NamedTuple):
 
 
 class Question(NamedTuple):
-    """A measurement: "probs", "vn_entropy", "purity", or a Pauli word's letters."""
+    """A measurement: "probs", their "logs", "vn_entropy", "purity", or a Pauli word's letters."""
 
     kind: str
     wires: tuple
 
     def measurement(self):
+        if self.kind == "logs":
+            return flo.probs_of(list(product([0, 1], repeat=len(self.wires))), self.wires, log=True)
         if self.kind.isupper():
             letters = dict(zip(self.wires, self.kind, strict=True))
             return qp.expval(qp.pauli.PauliWord(letters).operation())

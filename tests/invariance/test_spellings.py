@@ -12,6 +12,8 @@ from tests.invariance.circuits import (
     MEASUREMENTS,
     PAULI_NOISE,
     SPELLINGS,
+    N,
+    Question,
     answer,
     branches_of,
     pick,
@@ -55,6 +57,17 @@ def test_shots(spelling, rng):
     shares = qp.set_shots(qnode(gates, question, spelling, rng), SHOTS)()
     expected = answer(question, [branch.state for branch in branches_of(gates)])
     assert fits(shares, expected, SHOTS), gates
+
+
+@pytest.mark.filterwarnings("ignore:probs_of gives -inf")
+@in_every_spelling
+def test_rounding_leaves_no_finite_logarithm(spelling, rng):
+    gates = random_circuit(rng, pick(rng, [(), MEASUREMENTS, INTERACTIONS]))
+    wires = tuple(rng.permutation(N)[: pick(rng, [2, 3, N, N])].tolist())
+    logs = qnode(gates, Question("logs", wires), spelling, rng)()
+    expected = answer(Question("probs", wires), [branch.state for branch in branches_of(gates)])
+    assert (expected[np.isneginf(logs)] < 1e-9).all(), gates
+    np.testing.assert_allclose(logs[logs > -np.inf], np.log(expected[logs > -np.inf]), atol=1e-3)
 
 
 def follows_the_branches(runs, values, chances):
