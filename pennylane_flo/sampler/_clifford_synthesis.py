@@ -27,12 +27,19 @@ class CliffordCircuit(NamedTuple):
 
 
 def clifford_circuit(permutations: np.ndarray, layout: str) -> CliffordCircuit:
-    """Synthesise signed permutations of determinant +1 and shape ``(batch, 2n)``."""
+    """Synthesise signed permutations of determinant +1 and shape ``(batch, 2n)``.
+
+    Besides the ``CLIFFORD_LAYOUTS`` there is ``"paired"``, for machines on which two exchanges on
+    one pair of wires cost no more than one. It has at most ``n (n - 1) / 2`` such blocks.
+    """
     goals = np.argsort(np.abs(permutations), axis=1)
     negated = np.take_along_axis(permutations < 0, goals, axis=1)
     # A mark is twice the line that its Majorana must reach, plus 1 while its sign is wrong.
     marks = 2 * goals + negated
-    positions, used = _sort_compact(marks) if layout == "compact" else _sort_triangle(marks)
+    if layout == "triangle":
+        positions, used = _sort_triangle(marks)
+    else:
+        positions, used = _sort_compact(marks, exchanges=2 if layout == "paired" else 1)
     needed = used.any(axis=0)
 
     # An even number of signs are wrong, and the product of those Majoranas flips just them.
@@ -44,11 +51,11 @@ def clifford_circuit(permutations: np.ndarray, layout: str) -> CliffordCircuit:
     )
 
 
-def _sort_compact(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sort_compact(marks: np.ndarray, exchanges: int) -> tuple[np.ndarray, np.ndarray]:
     """Sort in rounds on even and odd wire pairs, which takes about n rounds.
 
     A pair exchanges the left wire's larger mark with the right wire's smaller one, if that brings
-    them towards their wires.
+    them towards their wires. It does so up to ``exchanges`` times in a round.
     """
     n = marks.shape[1] // 2
     positions, used = [], []
@@ -64,11 +71,12 @@ def _sort_compact(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     first = 0
     while (marks // 4 != np.arange(2 * n) // 2).any():
         left = 2 * np.arange(first, n - 1, 2)
-        larger = np.maximum(marks[:, left], marks[:, left + 1])
-        smaller = np.minimum(marks[:, left + 2], marks[:, left + 3])
-        exchange = larger // 4 > smaller // 4
-        for lines in (left, left + 2, left + 1):
-            turn(lines, exchange)
+        for _ in range(exchanges):
+            larger = np.maximum(marks[:, left], marks[:, left + 1])
+            smaller = np.minimum(marks[:, left + 2], marks[:, left + 3])
+            exchange = larger // 4 > smaller // 4
+            for lines in (left, left + 2, left + 1):
+                turn(lines, exchange)
         first = 1 - first
     turn(2 * np.arange(n), True)
     return np.concatenate(positions), np.concatenate(used, axis=1)

@@ -5,6 +5,7 @@ The names in ``__all__`` are public. The others serve the other packages.
 
 from pennylane_flo.templates._base import ArrayTemplate as ArrayTemplate
 from pennylane_flo.templates._clifford import CliffordFLO
+from pennylane_flo.templates._entanglers import ENTANGLERS as ENTANGLERS
 from pennylane_flo.templates._gaussian import (
     GaussianState,
     GaussianUnitary,
@@ -14,7 +15,7 @@ from pennylane_flo.templates._gaussian import (
 from pennylane_flo.templates._haar import HaarActiveFLO, HaarPassiveFLO
 from pennylane_flo.templates._slater import SlaterDeterminant
 from pennylane_flo.templates._state_synthesis import state_cnots as state_cnots
-from pennylane_flo.templates._synthesize import ENTANGLERS as ENTANGLERS, synthesize
+from pennylane_flo.templates._synthesize import synthesize
 
 __all__ = [
     "CliffordFLO",

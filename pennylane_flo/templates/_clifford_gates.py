@@ -25,12 +25,14 @@ _GATES: dict[str, Callable[[Any], Operator]] = {
     "CZ": qp.CZ,
     "CNOT": qp.CNOT,
     "IsingXX": partial(qp.IsingXX, np.pi / 2),
+    "IsingZZ": partial(qp.IsingZZ, np.pi / 2),
 }
 
 _EXCHANGES = {
     "CZ": (("H", "H"), ("SH", "SH")),
     "CNOT": (("H", ""), ("SH", "HSH")),
     "IsingXX": (("", ""), ("", "")),
+    "IsingZZ": (("H", "H"), ("H", "H")),
 }
 """The runs on both wires, before and after the entangler, that make it ``IsingXX(π/2)``."""
 

@@ -1,15 +1,14 @@
-"""Matchgate circuits as Z rotations and couplings, each of which costs two entanglers."""
+"""Matchgate circuits as Z rotations and couplings, each of which is one block of entanglers."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qp
-from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from pennylane_flo._pennylane import concrete, is_differentiated, per_gate
-from pennylane_flo.sampler import active_positions, passive_gates
+from pennylane_flo.sampler import CliffordCircuit, active_positions, passive_gates
 
 _SINGULAR = 1e-3
 """This near to a singular point, the derivatives of a turnover lose too many digits."""
@@ -30,7 +29,25 @@ class Coupling(NamedTuple):
     yy: TensorLike | None = None
 
 
+class Hop(Coupling):
+    """A coupling with ``xx == yy`` at any value of the angles, so that it keeps the particles."""
+
+
 Step = Phase | Coupling
+
+
+def is_trained(angles: TensorLike) -> bool:
+    """Whether a gradient by ``angles`` may be wanted.
+
+    A JAX array does not say. PennyLane's gradient transforms build the circuit once with the array
+    and once with a tracer, and need the same gates both times.
+    """
+    return (
+        qp.math.get_interface(angles) == "jax"
+        or is_differentiated(angles)
+        or qp.math.requires_grad(angles)
+        or concrete(angles) is None
+    )
 
 
 def active_steps(angles: TensorLike, n: int, layout: str) -> Iterator[Step]:
@@ -47,8 +64,8 @@ def passive_steps(angles: TensorLike, n: int, layout: str) -> Iterator[Step]:
 
 
 def excitation_steps(q: int, angle: TensorLike) -> list[Step]:
-    """``SingleExcitation`` on wires ``q, q + 1``: one coupling between quarter turns."""
-    return [Phase(q, -np.pi / 2), Coupling(q, angle / 2, angle / 2), Phase(q, np.pi / 2)]
+    """``SingleExcitation`` on wires ``q, q + 1``: one hop between quarter turns."""
+    return [Phase(q, -np.pi / 2), Hop(q, angle / 2, angle / 2), Phase(q, np.pi / 2)]
 
 
 def paired_steps(angles: TensorLike, n: int) -> Iterator[Step]:
@@ -64,7 +81,7 @@ def paired_steps(angles: TensorLike, n: int) -> Iterator[Step]:
         return
     blocks = np.arange(n * (n - 1) // 2)
     regular = np.ones(blocks.size, dtype=bool)
-    if is_differentiated(angles) or qp.math.requires_grad(angles):
+    if is_trained(angles):
         for w, x, y, z in _sectors(values, blocks):
             distance = np.minimum(np.hypot(w, z), np.hypot(x, y))
             regular &= np.atleast_2d(distance).min(axis=0) > _SINGULAR
@@ -83,6 +100,26 @@ def block_steps(q: int, angles: np.ndarray, turned: bool) -> list[Step]:
     if turned and first.any() and last.any():
         return _turned_steps(q, *(angle[..., 0] for angle in _turnover(angles.T, np.arange(1))))
     return [Coupling(q, first), Phase(q, left), Phase(q + 1, right), Coupling(q, last)]
+
+
+def clifford_steps(circuit: CliffordCircuit) -> list[Step]:
+    """A batch of one circuit in the ``paired`` layout, less its last ``X`` gates.
+
+    Two exchanges in a row on one pair have a quarter turn on each wire between them. That makes
+    the second YY, and both together a hop.
+    """
+    steps: list[Step] = []
+    latest: dict[int, int] = {}  # For each wire, the index of its last coupling.
+    for j in circuit.positions[circuit.used[0]].tolist():
+        q = j // 2
+        if j % 2 == 0:
+            steps.append(Phase(q, np.pi / 2))
+        elif q in latest and latest[q] == latest.get(q + 1):
+            steps[latest[q]] = Hop(q, np.pi / 2, np.pi / 2)
+        else:
+            latest[q] = latest[q + 1] = len(steps)
+            steps.append(Coupling(q, np.pi / 2))
+    return steps + [Phase(q, np.pi) for q in np.flatnonzero(circuit.z[0]).tolist()]
 
 
 def without_idle(steps: Iterable[Step]) -> list[Step]:
@@ -117,59 +154,3 @@ def _turnover(angles: TensorLike, blocks: np.ndarray) -> list[TensorLike]:
         ((even + odd) / 2, (even - odd) / 2) for even, odd in zip(*sectors, strict=True)
     )
     return [*before, xx, -minus_yy, *after]
-
-
-def entangled(steps: list[Step], wires: list, entangler: str) -> list[Operator]:
-    """Gates for ``steps``, up to a global phase. Z rotations in a row become one gate."""
-    if entangler == "IsingXX":
-        return _with_ising(steps, wires)
-    # Between RX(π/2) and its inverse, Z reads -Y, and XX and YY read XX and ZZ. Those two are
-    # X on the control and Z on the target between CNOTs. Odd wires are always the targets, so
-    # Hadamards at their two ends turn every CNOT into a CZ.
-    gate = getattr(qp, entangler)
-    coupled = {step.q + i for step in steps if isinstance(step, Coupling) for i in (0, 1)}
-    flipped = {q for q in coupled if entangler == "CZ" and q % 2}
-    gates = [qp.RX(np.pi / 2, [wires[q]]) for q in sorted(coupled)]
-    gates += [qp.Hadamard([wires[q]]) for q in sorted(flipped)]
-    for step in _merged(steps):
-        if isinstance(step, Phase):
-            if step.q not in coupled:
-                gates.append(qp.RZ(step.angle, [wires[step.q]]))
-            else:
-                angle = step.angle if step.q in flipped else -step.angle
-                gates.append(qp.RY(angle, [wires[step.q]]))
-            continue
-        control, target = wires[step.q + step.q % 2], wires[step.q + 1 - step.q % 2]
-        gates += [gate([control, target]), qp.RX(step.xx, [control])]
-        if step.yy is not None:
-            gates.append((qp.RX if flipped else qp.RZ)(step.yy, [target]))
-        gates.append(gate([control, target]))
-    gates += [qp.Hadamard([wires[q]]) for q in sorted(flipped)]
-    return gates + [qp.RX(-np.pi / 2, [wires[q]]) for q in sorted(coupled)]
-
-
-def _with_ising(steps: list[Step], wires: list) -> list[Operator]:
-    only_xx: list[Step] = []
-    for step in steps:
-        only_xx.append(step)
-        if isinstance(step, Coupling) and step.yy is not None:
-            q = step.q
-            only_xx += [Phase(q, np.pi / 2), Phase(q + 1, np.pi / 2), Coupling(q, step.yy)]
-            only_xx += [Phase(q, -np.pi / 2), Phase(q + 1, -np.pi / 2)]
-    return [
-        qp.RZ(step.angle, [wires[step.q]])
-        if isinstance(step, Phase)
-        else qp.IsingXX(step.xx, wires[step.q : step.q + 2])
-        for step in _merged(only_xx)
-    ]
-
-
-def _merged(steps: list[Step]) -> Iterator[Step]:
-    pending: dict[int, Any] = {}
-    for step in steps:
-        if isinstance(step, Phase):
-            pending[step.q] = pending[step.q] + step.angle if step.q in pending else step.angle
-        else:
-            yield from (Phase(q, pending.pop(q)) for q in (step.q, step.q + 1) if q in pending)
-            yield step
-    yield from (Phase(q, pending[q]) for q in sorted(pending))

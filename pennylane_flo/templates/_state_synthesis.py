@@ -8,13 +8,14 @@ from pennylane.typing import TensorLike
 from pennylane_flo.sampler import gaussian_circuit, slater_circuit, uncorrelated_parts
 from pennylane_flo.templates._base import bit_flips
 from pennylane_flo.templates._couplings import (
+    Coupling,
     Phase,
     Step,
     block_steps,
-    entangled,
     excitation_steps,
     without_idle,
 )
+from pennylane_flo.templates._entanglers import ISING_ENTANGLERS, entangled
 from pennylane_flo.templates._gaussian import (
     GaussianState,
     constant_covariance,
@@ -41,12 +42,11 @@ def gaussian_gates(covariance: TensorLike, wires: list, entangler: str) -> list[
 def _pure_gates(covariance: np.ndarray, wires: list, entangler: str) -> list[Operator]:
     member = 0 if covariance.ndim == 2 else slice(None)
     circuit = gaussian_circuit(covariance.reshape(-1, *covariance.shape[-2:]))
-    gates, steps = bit_flips(circuit.bits, wires), list[Step]()
-    for q, angles in circuit.pairs:
-        gates += _pair_gates(angles[0, member], wires[q : q + 2], entangler)
-        steps.append(Phase(q, angles[1, member]))
+    pairs = [Coupling(q, angles[0, member]) for q, angles in circuit.pairs]
+    gates, steps = _first_layer(circuit.bits, pairs, wires, entangler)
+    steps += [Phase(q, angles[1, member]) for q, angles in circuit.pairs]
     for q, angles in circuit.sweeps:
-        steps += block_steps(q, angles[:4, member], turned=entangler != "IsingXX")
+        steps += block_steps(q, angles[:4, member], turned=entangler not in ISING_ENTANGLERS)
         steps.append(Phase(q + 1, angles[4, member]))
     return gates + entangled(without_idle(steps), wires, entangler)
 
@@ -55,18 +55,13 @@ def slater_gates(orbitals: TensorLike, wires: list, entangler: str, fresh: bool)
     """The unitary of the decomposition; on ``fresh`` wires, only its state. Both up to a phase."""
     values, member = constant_orbitals(orbitals)
     circuit = slater_circuit(values)
-    bits = circuit.bits.copy()
-    for q, _ in circuit.pairs if fresh else ():  # In a batch, a CNOT may have to make |11> of |10>.
-        bits[:, q + 1] ^= bits[:, q] & (entangler != "IsingXX")
-    gates, steps = bit_flips(bits, wires), list[Step]()
+    # On |01>, IsingXX is SingleExcitation but for a phase. IsingXY is that gate on any state.
+    shortened = circuit.pairs if fresh and entangler != "IsingXY" else []
+    pairs = [Coupling(q, angles[0, member]) for q, angles in shortened]
+    gates, steps = _first_layer(circuit.bits, pairs, wires, entangler)
     for index, (q, angles) in enumerate(circuit.pairs + circuit.sweeps):
         angle, phase = angles[:, member]
-        if fresh and index < len(circuit.pairs):
-            # On |01>, IsingXX is SingleExcitation but for a phase.
-            gates += _pair_gates(angle, wires[q : q + 2], entangler)
-            steps.append(Phase(q, np.pi / 2))
-        else:
-            steps += excitation_steps(q, angle)
+        steps += [Phase(q, np.pi / 2)] if index < len(pairs) else excitation_steps(q, angle)
         steps.append(Phase(q + 1, phase))
     return gates + entangled(without_idle(steps), wires, entangler)
 
@@ -81,11 +76,47 @@ def state_cnots(op: GaussianState | SlaterDeterminant) -> int:
     return len(circuit.pairs) + 2 * len(circuit.sweeps)
 
 
-def _pair_gates(angle: TensorLike, wires: list, entangler: str) -> list[Operator]:
+def _first_layer(
+    bits: np.ndarray, pairs: list[Coupling], wires: list, entangler: str
+) -> tuple[list[Operator], list[Step]]:
+    """Gates, then steps, that make ``bits`` and apply XX couplings of at most π to ``pairs``."""
+    if entangler in ISING_ENTANGLERS:
+        return bit_flips(bits, wires), list(pairs)
+    bits, gates = bits.copy(), []
+    if entangler in ("CNOT", "CZ"):
+        for q, angle, _ in pairs:
+            bits[:, q + 1] ^= bits[:, q]  # In a batch, a CNOT may have to make |11> of |10>.
+            gates += _controlled_pair(angle, wires[q : q + 2], entangler)
+        return bit_flips(bits, wires) + gates, []
+    # X commutes with XX, so the flips may come last.
+    for q, angle, _ in pairs:
+        pair = wires[q : q + 2]
+        if entangler == "SISWAP":
+            gates += _siswap_pair(angle, pair)
+        else:  # On |01>, IsingXY is IsingXX.
+            gates += [qp.X(pair[1:]), qp.IsingXY(-angle, pair)]
+            bits[:, q + 1] ^= True
+    return gates + bit_flips(bits, wires), []
+
+
+def _controlled_pair(angle: TensorLike, wires: list, entangler: str) -> list[Operator]:
     """``IsingXX`` is CNOT, RX, CNOT, and the first CNOT does nothing to a control in ``|0>``."""
-    if entangler == "IsingXX":
-        return [qp.IsingXX(angle, wires)]
     turn = qp.RX(angle, wires[:1])
     if entangler == "CNOT":
         return [turn, qp.CNOT(wires)]
     return [turn, qp.Hadamard(wires[1:]), qp.CZ(wires), qp.Hadamard(wires[1:])]
+
+
+def _siswap_pair(angle: TensorLike, wires: list) -> list[Operator]:
+    """``IsingXX(angle)`` on ``|00>``.
+
+    One SISWAP after an ``RY`` makes a state with the right Schmidt coefficients. The other gates
+    turn its Schmidt basis into the computational one.
+    """
+    cos, sin = np.cos(angle / 2), np.abs(np.sin(angle / 2))
+    tilt = 2 * np.arctan2(np.sqrt(2 * cos * sin), cos - sin)
+    schmidt = -2 * np.arctan2(np.sqrt(sin), np.sqrt(cos))
+    first, second = wires[:1], wires[1:]
+    gates = [qp.RY(tilt, first), qp.SISWAP(wires), qp.RZ(-np.pi / 2, second)]
+    gates += [qp.RY(schmidt, first), qp.RY(schmidt, second)]
+    return [*gates, qp.RZ(np.copysign(np.pi / 2, angle), first)]

@@ -9,10 +9,10 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Conditional, MidMeasure, Pow, Prod
 from pennylane.tape import QuantumScript, QuantumScriptBatch
-from pennylane.typing import PostprocessingFn
+from pennylane.typing import PostprocessingFn, TensorLike
 
 from pennylane_flo._checks import check_choice
-from pennylane_flo._pennylane import unrecorded
+from pennylane_flo._pennylane import concrete, is_tensor, unrecorded
 from pennylane_flo.templates._base import (
     MAX_DECOMPOSED_WIRES,
     ArrayTemplate,
@@ -23,18 +23,24 @@ from pennylane_flo.templates._base import (
 from pennylane_flo.templates._clifford import CliffordFLO, circuit_of
 from pennylane_flo.templates._clifford_gates import clifford_gates
 from pennylane_flo.templates._couplings import (
+    Step,
     active_steps,
-    entangled,
+    clifford_steps,
+    is_trained,
     paired_steps,
     passive_steps,
     without_idle,
+)
+from pennylane_flo.templates._entanglers import (
+    ENTANGLERS,
+    HOPPING_ENTANGLERS,
+    entangled,
+    inverse_gates,
 )
 from pennylane_flo.templates._gaussian import GaussianState, GaussianUnitary, reflection_and_angles
 from pennylane_flo.templates._haar import HaarPassiveFLO
 from pennylane_flo.templates._slater import SlaterDeterminant
 from pennylane_flo.templates._state_synthesis import gaussian_gates, slater_gates
-
-ENTANGLERS = ("CNOT", "CZ", "IsingXX")
 
 
 @qp.transform
@@ -48,8 +54,13 @@ def synthesize(
     every other operation passes through. Batches and gradients of angles are kept. A batch of
     ``CliffordFLO`` runs as one circuit per member, since each has gates of its own.
 
-    On a machine with CNOT or CZ gates, give ``HaarActiveFLO`` the ``"paired"`` layout, which takes
-    half as many of them as the brick wall.
+    Give ``HaarActiveFLO`` the ``"paired"`` layout, which takes ``n (n - 1)`` of any entangler. The
+    brick wall takes twice as many of all but ``IsingXX`` and ``IsingZZ``. A passive circuit takes
+    ``n (n - 1)``, or half as many ``IsingXY`` gates.
+
+    Every ``IsingZZ`` gets an angle in (0, π/2], and so does every ``IsingXX`` whose angle is
+    constant. Trainable angles, which include all JAX arrays, can cost more: an active circuit then
+    takes twice the ``SISWAP`` gates, and as many ``IsingZZ`` gates as it would take CZ gates.
 
     ``GaussianState`` and ``SlaterDeterminant`` get shorter circuits on wires that no gate has
     touched, or that ``qp.measure`` has reset, which are taken to be in ``|0>``. There the result is
@@ -58,7 +69,8 @@ def synthesize(
 
     Args:
         tape: A QNode, quantum function or tape.
-        entangler: ``"CNOT"``, ``"CZ"`` or ``"IsingXX"``.
+        entangler: ``"CNOT"``, ``"CZ"``, ``"IsingXX"``, ``"IsingZZ"``, ``"IsingXY"`` or
+            ``"SISWAP"``.
 
     Returns:
         The transformed circuit, as for any PennyLane transform.
@@ -135,7 +147,7 @@ def _rewritten(op: Operator, entangler: str, fresh: Collection = ()) -> list[Ope
             "with flo.compress."
         )
     if power < 0:
-        gates = [qp.adjoint(gate, lazy=False) for gate in reversed(gates)]
+        gates = [part for gate in reversed(gates) for part in inverse_gates(gate, entangler)]
     gates = [copy.copy(gate) for _ in range(abs(power)) for gate in gates]
     return covering(gates, op.wires, op.batch_size)
 
@@ -149,18 +161,30 @@ def _template_gates(op: ArrayTemplate, entangler: str, fresh: bool) -> list[Oper
     if isinstance(op, SlaterDeterminant):
         return slater_gates(array, wires, entangler, fresh)
     if isinstance(op, CliffordFLO):
-        return clifford_gates(circuit_of(array, layout), wires, entangler)
-    if isinstance(op, HaarPassiveFLO):
-        return entangled(list(passive_steps(array, n, layout)), wires, entangler)
+        if entangler not in HOPPING_ENTANGLERS:
+            return clifford_gates(circuit_of(array, layout), wires, entangler)
+        circuit = circuit_of(array, "paired")
+        return entangled(clifford_steps(circuit), wires, entangler) + bit_flips(circuit.x, wires)
+    if isinstance(op, GaussianUnitary):
+        reflected, angles = reflection_and_angles(array)
+        steps = without_idle(_active_steps(angles, n, layout, entangler))
+        return bit_flips(reflected[..., None], wires[-1:]) + entangled(steps, wires, entangler)
 
-    gates = []
-    if isinstance(op, GaussianUnitary):
-        reflected, array = reflection_and_angles(array)
-        gates = bit_flips(reflected[..., None], wires[-1:])
-    if layout == "paired" and entangler != "IsingXX":
-        steps = list(paired_steps(array, n))
+    gates, trained = [], is_trained(array)
+    if not trained:
+        if is_tensor(array):  # A QNode takes the framework of its results from its gates.
+            gates.append(qp.RZ(0 * array[..., 0], wires[:1]))
+        array = np.asarray(concrete(array), float)
+    if isinstance(op, HaarPassiveFLO):
+        steps = list(passive_steps(array, n, layout))
     else:
-        steps = list(active_steps(array, n, layout))
-    if isinstance(op, GaussianUnitary):
-        steps = without_idle(steps)
-    return gates + entangled(steps, wires, entangler)
+        steps = _active_steps(array, n, layout, entangler)
+    return gates + entangled(steps, wires, entangler, trained)
+
+
+def _active_steps(angles: TensorLike, n: int, layout: str, entangler: str) -> list[Step]:
+    """The steps of an active circuit, with XX and YY joined if that saves entanglers."""
+    one_gate_for_xx = entangler == "IsingXX" or (entangler == "IsingZZ" and not is_trained(angles))
+    if layout == "paired" and not one_gate_for_xx:
+        return list(paired_steps(angles, n))
+    return list(active_steps(angles, n, layout))

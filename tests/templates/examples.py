@@ -9,6 +9,7 @@ from scipy import stats
 import pennylane_flo as flo
 from tests.sampler.reference import active_matrix, passive_matrix, permutation_matrix, realified
 
+ENTANGLERS = ["CNOT", "CZ", "IsingXX", "IsingZZ", "IsingXY", "SISWAP"]
 UNITARY_KINDS = {
     "active-brickwall": (flo.HaarActiveFLO, {"layout": "brickwall"}),
     "active-triangle": (flo.HaarActiveFLO, {"layout": "triangle"}),
@@ -34,6 +35,20 @@ def example(kind, wires, seed=1):
     O = stats.special_ortho_group.rvs(2 * len(wires), random_state=seed)
     O[0] *= (-1) ** seed
     return cls(O, wires)
+
+
+def synthesized(op, entangler="CNOT"):
+    (tape,), _ = flo.synthesize(qp.tape.QuantumScript([op]), entangler)
+    return tape.operations
+
+
+def assert_native(gates, wires, entangler):
+    for gate in gates:
+        if len(gate.wires) != 1:
+            first, second = (list(wires).index(wire) for wire in gate.wires)
+            assert (gate.name, abs(first - second)) == (entangler, 1)
+            if entangler in ("IsingXX", "IsingZZ"):
+                assert np.all((gate.data[0] > 0) & (gate.data[0] <= np.pi / 2))
 
 
 def promised_matrix(op):

@@ -78,6 +78,9 @@ class TestThroughSynthesize:
             ("active-paired", "CNOT", "parameter-shift"),
             ("active-brickwall", "CNOT", "backprop"),
             ("passive-brickwall", "IsingXX", "parameter-shift"),
+            ("active-paired", "IsingZZ", "parameter-shift"),
+            ("active-paired", "IsingXY", "backprop"),
+            ("active-paired", "SISWAP", "backprop"),
         ],
     )
     def test_generic_angles(self, framework, kind, entangler, method):

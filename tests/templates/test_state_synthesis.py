@@ -15,7 +15,7 @@ from tests.sampler.reference import (
     slater_vector,
     two_qubit_cost,
 )
-from tests.templates.test_synthesize import ENTANGLERS, assert_native, synthesized
+from tests.templates.examples import ENTANGLERS, assert_native, synthesized
 
 DISTANCES = [1, 1e-2, 1e-5, 1e-9, 1e-12, 1e-13, 1e-14, 0]
 
@@ -84,7 +84,8 @@ class TestEveryEntangler:
         for k in {0, 1, n // 4, n // 2, n - 1, n}:
             op = flo.SlaterDeterminant(random_orbitals(n, k, k), range(n))
             count, depth = two_qubit_cost(synthesized(op, entangler))
-            assert count == 2 * k * (n - k) - min(k, n - k) and depth <= 2 * n - 3
+            expected = k * (n - k) if entangler == "IsingXY" else 2 * k * (n - k) - min(k, n - k)
+            assert count == expected and depth <= 2 * n - 3
 
     def test_no_gate_joins_uncorrelated_parts(self, entangler):
         parts = [random_covariance(z, 3) for z in ([1, -1, 1], [-1], [1, 1], [0.3], [0.5, -0.1])]
@@ -101,7 +102,7 @@ class TestEveryEntangler:
         orbitals = linalg.block_diag(*blocks) @ random_orbitals(4, 4, 1)
         gates = synthesized(flo.SlaterDeterminant(orbitals, range(7)), entangler)
         pairs = [tuple(sorted(gate.wires)) for gate in gates if len(gate.wires) == 2]
-        assert sorted(pairs) == [(0, 1), (4, 5), (5, 6), (5, 6)]
+        assert sorted(pairs) == [(0, 1), (4, 5)] + [(5, 6)] * (1 if entangler == "IsingXY" else 2)
 
     def test_basis_states_take_only_flips(self, entangler):
         bits = np.array([[1, 0] * 4, [0, 1, 1, 0] * 2])

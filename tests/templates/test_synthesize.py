@@ -14,23 +14,10 @@ from tests.sampler.reference import (
     random_covariance,
     two_qubit_cost,
 )
-from tests.templates.examples import UNITARY_KINDS, example
+from tests.templates.examples import ENTANGLERS, UNITARY_KINDS, assert_native, example, synthesized
 
-ENTANGLERS = ["CNOT", "CZ", "IsingXX"]
 WIRES = ["b", 7, "a", 0]
 SPECIAL = [base + offset for base in (0, np.pi / 2, np.pi) for offset in (0, 1e-9, -1e-9)]
-
-
-def synthesized(op, entangler="CNOT"):
-    (tape,), _ = flo.synthesize(qp.tape.QuantumScript([op]), entangler)
-    return tape.operations
-
-
-def assert_native(gates, wires, entangler):
-    for gate in gates:
-        if len(gate.wires) != 1:
-            first, second = (list(wires).index(wire) for wire in gate.wires)
-            assert (gate.name, abs(first - second)) == (entangler, 1)
 
 
 @pytest.mark.parametrize("entangler", ENTANGLERS)
@@ -78,25 +65,33 @@ class TestCost:
         [("active-paired", 1), ("active-brickwall", 2), ("passive-brickwall", 1), ("unitary", 1)],
     )
     def test_count_and_depth(self, entangler, n, kind, factor):
-        factor = 1 if entangler == "IsingXX" else factor
+        if entangler in ("IsingXX", "IsingZZ"):
+            factor = 1
+        if (entangler, kind) == ("IsingXY", "passive-brickwall"):
+            factor = 1 / 2
         count, depth = two_qubit_cost(synthesized(example(kind, range(n)), entangler))
         assert count == factor * n * (n - 1)
         assert depth <= factor * 2 * n
 
     @pytest.mark.parametrize("kind", ["clifford-compact", "clifford-triangle"])
-    def test_one_entangler_per_exchange_in_each_member_of_a_batch(self, entangler, n, kind):
+    def test_each_clifford_of_a_batch_has_its_own_count(self, entangler, n, kind):
         batch = qp.tape.QuantumScript([example(kind, range(n), [1, 2])])
         tapes, _ = flo.synthesize(batch, entangler)
         for seed, tape in zip([1, 2], tapes, strict=True):
-            expected = two_qubit_cost(example(kind, range(n), seed).decomposition())
-            assert two_qubit_cost(tape.operations) == expected
+            count, depth = two_qubit_cost(tape.operations)
+            if entangler in ("IsingXY", "SISWAP"):
+                assert count <= n * (n - 1) and depth <= 2 * n
+            else:
+                gates = example(kind, range(n), seed).decomposition()
+                assert (count, depth) == two_qubit_cost(gates)
 
 
-@pytest.mark.parametrize("entangler", ["CNOT", "CZ"])
+@pytest.mark.parametrize("entangler", ENTANGLERS)
 def test_every_block_of_special_angles_is_exact(entangler):
     blocks = np.array(list(itertools.product(SPECIAL, repeat=4)))
     op = flo.HaarActiveFLO(np.pad(blocks, [(0, 0), (0, 2)]), [0, 1], layout="paired")
     gates = synthesized(op, entangler)
+    assert_native(gates, [0, 1], entangler)
     assert two_qubit_cost(gates) == (2, 2)
     assert_equal_up_to_phase(dense(gates, [0, 1]), qp.matrix(op), atol=1e-14)
 
@@ -107,7 +102,9 @@ def test_circuits_of_special_angles_are_exact(data, kind, entangler):
     (size,) = cls.shape(3)
     angles = data.draw(st.lists(st.sampled_from(SPECIAL), min_size=size, max_size=size))
     op = cls(angles, range(3), **options)
-    assert_equal_up_to_phase(dense(synthesized(op, entangler), range(3)), qp.matrix(op), 1e-13)
+    gates = synthesized(op, entangler)
+    assert_native(gates, range(3), entangler)
+    assert_equal_up_to_phase(dense(gates, range(3)), qp.matrix(op), 1e-13)
 
 
 @pytest.mark.parametrize("convert", [qp.numpy.array, lambda x: torch.tensor(x, requires_grad=True)])
