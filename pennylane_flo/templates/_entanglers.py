@@ -75,10 +75,10 @@ def _with_controlled(steps: list[Step], wires: list, entangler: str) -> list[Ope
 
 
 def _with_ising(steps: list[Step], wires: list, entangler: str, trained: bool) -> list[Operator]:
-    flips = []
+    bits = np.zeros((1, len(wires)), bool)
     if not trained:
         steps, bits = _folded(_only_xx(steps), len(wires))
-        steps, flips = list(_positive(steps)), bit_flips(bits, wires)
+        steps = list(_positive(steps))
     elif entangler == "IsingZZ":
         steps = list(_between_quarter_turns(steps))
     else:
@@ -93,7 +93,12 @@ def _with_ising(steps: list[Step], wires: list, entangler: str, trained: bool) -
             gates.append((qp.RX if step.q in turned else qp.RZ)(step.angle, [wires[step.q]]))
         else:
             gates.append(gate(step.xx, wires[step.q : step.q + 2]))
-    return gates + [qp.Hadamard([wires[q]]) for q in sorted(turned)] + flips
+    for q in sorted(turned):
+        if bits[:, q].any():  # Before the Hadamard an X is a Z, which costs a machine nothing.
+            gates.append(qp.RZ(np.pi if bits[:, q].all() else np.pi * bits[:, q], [wires[q]]))
+            bits[:, q] = False
+        gates.append(qp.Hadamard([wires[q]]))
+    return gates + bit_flips(bits, wires)
 
 
 def _only_xx(steps: list[Step]) -> Iterator[Step]:

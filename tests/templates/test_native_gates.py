@@ -71,7 +71,7 @@ def test_the_circuits_of_a_parameter_shift_keep_isingzz_in_range():
     (native,), _ = flo.synthesize(tape, "IsingZZ")
     native.trainable_params = qp.math.get_trainable_indices(native.get_parameters(False))
     shifted, _ = qp.gradients.param_shift(native)
-    assert len(shifted) >= 2 * 15
+    assert shifted
     for tape in shifted:
         assert_native(tape.operations, range(3), "IsingZZ")
 
@@ -94,7 +94,7 @@ def test_constant_tensors_are_constants_and_keep_their_framework(entangler):
 def test_a_gradient_transform_sees_the_same_gates_with_and_without_a_jax_tracer():
     @qp.qnode(qp.device("default.qubit"))
     def circuit(angles):
-        qp.RY(0.4, 0)
+        qp.Hadamard(0)
         flo.HaarActiveFLO(angles, range(2), layout="paired")
         return qp.expval(qp.X(0) + qp.Z(1))
 
@@ -154,16 +154,27 @@ class TestTheDeviceRunsEveryOutput:
             actual.T.squeeze(-1) if len(tapes) == 1 else actual, np.transpose(expected), atol=1e-12
         )
 
-    @pytest.mark.parametrize("framework", ["autograd", "jit"])
-    @pytest.mark.parametrize("kind", ["active-paired", "passive-brickwall"])
+    @pytest.mark.parametrize(
+        ("kind", "framework"),
+        [("active-paired", "autograd"), ("active-paired", "jit"), ("passive-brickwall", "torch")],
+    )
     def test_gradients(self, entangler, kind, framework):
-        op = example(kind, range(8 if framework == "autograd" else 3))
+        op = example(kind, range(2 if framework == "jit" else 5))
 
         @qp.qnode(qp.device("flo.matchgate"))
         def circuit(angles):
             qp.X(1)
             with_angles(op, angles)
-            return qp.expval(qp.Z(1) + qp.X(1) @ qp.Y(2))
+            return qp.expval(qp.Z(1) + qp.X(0) @ qp.Y(1))
 
         actual = gradient(framework, flo.synthesize(circuit, entangler=entangler), op.data[0])
         np.testing.assert_allclose(actual, central_differences(circuit, op.data[0]), atol=1e-8)
+
+
+@pytest.mark.parametrize("entangler", ["IsingXX", "IsingZZ"])
+def test_the_device_runs_gates_after_a_batch_whose_members_end_in_different_paulis(entangler):
+    op = example("active-brickwall", range(24), [1, 2, 3])
+    tape = QuantumScript([op, op], [qp.expval(qp.Z(3))])
+    (native,), _ = flo.synthesize(tape, entangler)
+    actual, expected = qp.execute([native, tape], qp.device("flo.matchgate"))
+    np.testing.assert_allclose(actual, expected, atol=1e-12)

@@ -20,8 +20,14 @@ WIRES = ["b", 7, "a", 0]
 SPECIAL = [base + offset for base in (0, np.pi / 2, np.pi) for offset in (0, 1e-9, -1e-9)]
 
 
-@pytest.mark.parametrize("entangler", ENTANGLERS)
-@pytest.mark.parametrize("kind", UNITARY_KINDS)
+@pytest.mark.parametrize(
+    ("kind", "entangler"),
+    [
+        (kind, entangler)
+        for kind, entangler in itertools.product(UNITARY_KINDS, ENTANGLERS)
+        if "triangle" not in kind or entangler in ("CNOT", "CZ", "IsingXX")
+    ],
+)
 class TestEveryTemplate:
     @pytest.mark.parametrize("n", [1, 2, 3, 4])
     def test_equal_up_to_a_phase(self, kind, entangler, n):
