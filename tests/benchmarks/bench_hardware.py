@@ -1,5 +1,7 @@
 """From a matrix to a circuit: the time it takes, and the gates it costs."""
 
+import re
+
 import ffsim
 import numpy as np
 from scipy import stats
@@ -49,7 +51,7 @@ def _gate_counts(n):
     ]:
         if n <= 8:
             assert_equal_up_to_phase(peers.unitary(ours), peers.unitary(theirs), atol=1e-9)
-        yield _cost_row(f"a Haar matrix of {kind}", ours, peer, theirs)
+        yield f"a Haar matrix of {kind}", ours, peer, theirs
 
 
 def _state_counts(n):
@@ -57,18 +59,27 @@ def _state_counts(n):
         for peer, theirs in others.items():
             if n <= 8:
                 np.testing.assert_allclose(peers.fidelity(ours, theirs), 1, rtol=1e-9)
-            yield _cost_row(kind, ours, peer, theirs)
+            yield kind, ours, peer, theirs
 
 
-def _cost_row(kind, ours, peer, theirs):
-    costs = peers.cz_cost(ours), peers.cz_cost(theirs)
-    return Row(
-        f"CZ gates on a line for {kind}, n = {ours.num_qubits}",
-        f"{peer}, both through Qiskit's transpiler",
-        "{} at depth {}, against {} at depth {}".format(*costs[0], *costs[1]),
-        "no more",
-        bool(np.less_equal(*costs).all()),
-    )
+def _cost_rows(sizes=(8, 16, 32)):
+    """One row for each kind of circuit. It shows the largest case, and its goal covers them all."""
+    kinds = {}
+    for n in sizes:
+        for name, ours, peer, theirs in (*_gate_counts(n), *_state_counts(n)):
+            cases = kinds.setdefault(re.sub(r" of \d+ particles", "", name), {})
+            cases.setdefault(f"{name}, n = {n}", {})[peer] = [*map(peers.cz_cost, (ours, theirs))]
+    for cases in kinds.values():
+        name, costs = list(cases.items())[-1]
+        ours, theirs = zip(*costs.values(), strict=True)
+        figures = ["{} at depth {}".format(*cost) for cost in (ours[0], *theirs)]
+        yield Row(
+            f"CZ gates on a line for {name}",
+            f"{' and '.join(costs)}, all through Qiskit's transpiler",
+            f"{figures[0]}, against {' and '.join(figures[1:])}",
+            f"no more, at n = {', '.join(map(str, sizes))}",
+            all(np.less_equal(*pair).all() for case in cases.values() for pair in case.values()),
+        )
 
 
 def rows():
@@ -77,7 +88,4 @@ def rows():
     O = stats.special_ortho_group.rvs(2 * n, random_state=0)
     yield _decomposition(flo.passive_angles, passive_matrix, u, n, 2)
     yield _decomposition(flo.active_angles, active_matrix, O, n, 5)
-    for n in (8, 16, 32):
-        yield from _gate_counts(n)
-    for n in (8, 16, 32):
-        yield from _state_counts(n)
+    yield from _cost_rows()
