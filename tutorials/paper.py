@@ -39,14 +39,29 @@ def ensembles(group, n):
     }
 
 
+def lie_group(group, n):
+    return f"U({n})" if group == "passive" else f"SO({2 * n})"
+
+
+def commutant_dimension(group, t):
+    """By Schur's lemma, an irrep that occurs m times adds m² operators to the commutant."""
+    return sum(multiplicity**2 for multiplicity in flo.irreps(group, t).values())
+
+
+def print_irreps(n=4, t=2):
+    for group in (lie_group("active", n), lie_group("passive", n)):
+        print(f"{group} on {t} copies of the Fock space: highest weight, multiplicity")
+        for highest, multiplicity in flo.irreps(group, t).items():
+            print(f"  {highest!s:16}{multiplicity}")
+
+
 def plot_frame_potentials(circuits, n=4):
     rng = np.random.default_rng(0)
     figure, axes = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
     groups = {"active": "clifford", "passive": "passive-clifford"}
     for ax, (group, subgroup) in zip(axes, groups.items(), strict=True):
-        exact, finite = (
-            [flo.exact_frame_potential(name, n, t) for t in ORDERS] for name in (group, subgroup)
-        )
+        exact = [commutant_dimension(lie_group(group, n), t) for t in ORDERS]
+        finite = [flo.exact_frame_potential(subgroup, n, t) for t in ORDERS]
         print(f"{group:8}{'exact':15}", *(f"{value:>10}" for value in exact))
         ax.axhline(1, color="0.3", linewidth=1, label="exact, Haar")
         for place, (name, draw) in enumerate(ensembles(group, n).items()):
@@ -179,6 +194,7 @@ def plot_circuit(template, n):
 def main():
     args = options(__doc__)
     circuits, sizes, draws = (2000, [2, 4, 8], 3) if args.small else (10**6, range(2, 41, 2), 25)
+    print_irreps()
     save(plot_frame_potentials(circuits), args.out, "paper-frame-potentials")
     save(plot_costs(sizes, draws), args.out, "paper-gate-counts")
     save(plot_densities(80 * draws), args.out, "paper-densities")

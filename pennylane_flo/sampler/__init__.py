@@ -16,6 +16,7 @@ from pennylane_flo.sampler._draws import (
     sample_passive,
 )
 from pennylane_flo.sampler._frame_potentials import exact_frame_potential, frame_potential
+from pennylane_flo.sampler._irreps import irreps
 from pennylane_flo.sampler._layouts import (
     ACTIVE_LAYOUTS as ACTIVE_LAYOUTS,
     PASSIVE_LAYOUTS as PASSIVE_LAYOUTS,
@@ -44,6 +45,7 @@ __all__ = [
     "active_angles",
     "exact_frame_potential",
     "frame_potential",
+    "irreps",
     "passive_angles",
     "sample_active",
     "sample_clifford",

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import stats
 
 import pennylane_flo as flo
-from tests.benchmarks.harness import Row, best_time, faster, within
+from tests.benchmarks.harness import Row, best_time, duration, faster, within
 from tests.sampler.reference import two_qubit_cost
 
 
@@ -50,6 +50,13 @@ def _clifford(n=128, seeds=10):
     )
 
 
+def _irreps(n=4, t=5):
+    seconds = best_time(lambda: [flo.irreps(group, t) for group in (f"SO({2 * n})", f"U({n})")])
+    work = f"`irreps` of the active and the passive Fock space, n = {n}, t = {t}"
+    return Row(work, "", duration(seconds), "< 1 s", seconds < 1)
+
+
 def rows():
     yield from _angles()
     yield _clifford()
+    yield _irreps()

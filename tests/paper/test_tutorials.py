@@ -32,6 +32,16 @@ def test_frame_potentials_in_chunks(tutorial):
     np.testing.assert_allclose(errors, expected[1], rtol=1e-2)
 
 
+def test_its_exact_values_and_irreps(tutorial, capsys):
+    paper = tutorial("paper")
+    for group in ("active", "passive"):
+        exact = paper.commutant_dimension(paper.lie_group(group, 4), 4)
+        assert exact == flo.exact_frame_potential(group, 4, 4)
+    paper.print_irreps()
+    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith(" ")]
+    assert sum(int(row.split()[-1]) ** 2 for row in rows) == 18 + 105
+
+
 def test_its_gap_rule_is_the_samplers(tutorial):
     paper = tutorial("paper")
     np.testing.assert_array_equal(
