@@ -31,7 +31,7 @@ from pennylane_flo.templates import (
 from pennylane_flo.transforms import compress, majorana_matrix, trajectories
 
 if TYPE_CHECKING:
-    from pennylane_flo import benchmarking, shadows
+    from pennylane_flo import benchmarking, hardware, shadows, states
 
 __version__ = "0.1.0"
 
@@ -51,6 +51,7 @@ __all__ = [
     "exact_frame_potential",
     "frame_potential",
     "ground_state",
+    "hardware",
     "irreps",
     "majorana_matrix",
     "metric_tensor",
@@ -61,14 +62,15 @@ __all__ = [
     "sample_clifford_angles",
     "sample_passive",
     "shadows",
+    "states",
     "synthesize",
     "trajectories",
 ]
 
 
 def __getattr__(name: str) -> ModuleType:
-    """Import the protocols on first use, so that a plain simulation starts quickly."""
-    if name in ("benchmarking", "shadows"):
+    """Import the sub-packages on first use, so that a plain simulation starts quickly."""
+    if name in ("benchmarking", "hardware", "shadows", "states"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
