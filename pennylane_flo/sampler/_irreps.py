@@ -135,6 +135,8 @@ def _given_weights(
     group: _Group, weights: Iterable[Iterable[float | Fraction]]
 ) -> tuple[Counter[_Weight], int]:
     """How often each weight occurs, and the scale that makes them and ρ integers."""
+    if isinstance(weights, np.ndarray):
+        weights = np.asarray(weights)  # A subclass would wrap each entry.
     try:
         rows = [tuple(row) for row in itertools.islice(weights, _MAX_WEIGHTS + 1)]
         given = Counter(rows)
@@ -150,7 +152,8 @@ def _given_weights(
         if len(row) != group.length:
             raise ValueError(
                 f"Each of the weights of {group.name} must have length {group.length}; got one of "
-                f"length {len(row)}."
+                f"length {len(row)}. The defining representation's first weight is "
+                f"{[1] + [0] * (group.length - 1)}."
             )
 
     fractions = {entry: _fraction(entry) for entry in set().union(*given)}

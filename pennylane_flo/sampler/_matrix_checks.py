@@ -127,7 +127,7 @@ def _physical(covariance: np.ndarray, rounded: bool, name: str) -> np.ndarray:
     if values[0] > 1 + _ROUNDED:
         raise ValueError(
             f"{name} belongs to no state: its singular values must be at most 1; "
-            f"got {values[0]:.6g}."
+            f"got {values[0]:.6g}. If it is a noisy estimate, clip them with numpy.linalg.svd."
         )
     return (left * np.minimum(values, 1)) @ right
 

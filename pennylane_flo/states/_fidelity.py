@@ -95,7 +95,8 @@ def _gradients(index: int, gamma: np.ndarray, other: np.ndarray) -> np.ndarray:
             "The fidelity of two mixed states cannot be differentiated. Make one of them pure, or "
             "train on the distance between the two covariance matrices."
         )
-    pure, mean = np.where(fixed_is_pure[..., None, None], fixed, varied), (varied + fixed) / 2
+    pure = np.where(np.expand_dims(fixed_is_pure, (-2, -1)), fixed, varied)
+    mean = (varied + fixed) / 2
     gradients = np.empty(mean.shape)
     for member in np.ndindex(mean.shape[:-2]):
         parity = np.linalg.slogdet(normal_form(pure[member], fast=True)[0]).sign

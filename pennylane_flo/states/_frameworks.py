@@ -54,7 +54,8 @@ class MatrixFunction:
         if self.gradient is None:
             raise ValueError(
                 f"{self.name} cannot be differentiated. In flo.states, entropy and fidelity have "
-                "first derivatives, and rdm has all."
+                "first derivatives, and rdm has all. For the value alone, pass "
+                "qp.math.detach(gamma)."
             )
         shape = self.shape + tuple(matrices[index].shape[-2:])
         name = f"The gradient of {self.name}"
@@ -68,9 +69,10 @@ def _autograd_rule(function: MatrixFunction, *matrices: np.ndarray) -> np.ndarra
 
 def _autograd_pullback(argnum: int, _: object, arguments: Sequence, __: object) -> Callable:
     function, *matrices = arguments
-    gradient = function.derivative(argnum - 1, matrices)
+    # Only on demand, since a value that is merely printed needs no derivative.
+    gradient = cache(lambda: function.derivative(argnum - 1, matrices))
     shape = (*function.shape, 1, 1)
-    return unbroadcast_f(arguments[argnum], lambda bar: qp.math.reshape(bar, shape) * gradient)
+    return unbroadcast_f(arguments[argnum], lambda bar: gradient() * qp.math.reshape(bar, shape))
 
 
 defvjp_argnum(_autograd_rule, _autograd_pullback)

@@ -108,8 +108,8 @@ def _only_xx(steps: list[Step]) -> Iterator[Step]:
             yield step
             continue
         q = step.q
-        yield from [Coupling(q, step.xx), Phase(q, _QUARTER), Phase(q + 1, _QUARTER)]
-        yield from [Coupling(q, step.yy), Phase(q, -_QUARTER), Phase(q + 1, -_QUARTER)]
+        yield from (Coupling(q, step.xx), Phase(q, _QUARTER), Phase(q + 1, _QUARTER))
+        yield from (Coupling(q, step.yy), Phase(q, -_QUARTER), Phase(q + 1, -_QUARTER))
 
 
 def _between_quarter_turns(steps: list[Step]) -> Iterator[Step]:
@@ -122,10 +122,12 @@ def _between_quarter_turns(steps: list[Step]) -> Iterator[Step]:
         if isinstance(step, Phase):
             yield step
             continue
-        q, yy = step.q, 0.0 if step.yy is None else step.yy
-        yield from [Phase(q, _QUARTER), Coupling(q, _QUARTER)]
-        yield from [Phase(q, np.pi + step.xx), Phase(q + 1, -yy)]
-        yield from [Coupling(q, _QUARTER), Phase(q, _QUARTER)]
+        q = step.q
+        yield from (Phase(q, _QUARTER), Coupling(q, _QUARTER))
+        yield Phase(q, np.pi + step.xx)
+        if step.yy is not None:
+            yield Phase(q + 1, -step.yy)
+        yield from (Coupling(q, _QUARTER), Phase(q, _QUARTER))
 
 
 def _folded(steps: Iterable[Step], n: int) -> tuple[list[Step], np.ndarray]:
@@ -174,8 +176,10 @@ def _positive(steps: list[Step]) -> Iterator[Step]:
         elif not _is_negligible(step.xx):
             negative = step.xx < -_NEGLIGIBLE
             signs = [Phase(step.q, np.pi * negative)] if negative.any() else []
+            yield from signs
             # The members of a batch share their gates, so one whose angle is zero keeps this one.
-            yield from [*signs, Coupling(step.q, np.maximum(abs(step.xx), _NEGLIGIBLE)), *signs]
+            yield Coupling(step.q, np.maximum(abs(step.xx), _NEGLIGIBLE))
+            yield from signs
 
 
 def _is_negligible(angle: TensorLike) -> bool:

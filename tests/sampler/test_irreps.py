@@ -4,6 +4,7 @@ from collections import Counter
 from fractions import Fraction
 
 import numpy as np
+import pennylane as qp
 import pytest
 from hypothesis import given, strategies as st
 
@@ -95,6 +96,7 @@ def test_the_highest_weights_are_exact_and_in_order():
     found = flo.irreps("SO(4)", 1)
     assert list(found.items()) == [((HALF, HALF), 1), ((HALF, -HALF), 1)]
     assert found[0.5, -0.5] == 1
+    assert flo.irreps("U(1)", 3, qp.numpy.array([[2]])) == {(6,): 1}
     assert repr(flo.irreps("SO(4)", 2)) == "{(1, 1): 1, (1, 0): 2, (1, -1): 1, (0, 0): 2}"
     assert flo.irreps("U(1)", 2, [[HALF], [-HALF]]) == {(1,): 1, (0,): 2, (-1,): 1}
 

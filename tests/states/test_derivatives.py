@@ -143,6 +143,15 @@ def test_values_under_jit_and_vmap():
         )
 
 
+def test_a_value_that_is_only_watched_needs_no_derivative():
+    def cost(gamma):
+        states.negativity(gamma, [0])
+        return states.entropy(gamma)
+
+    expected = gradient("autograd", states.entropy, MIXED)
+    np.testing.assert_array_equal(gradient("autograd", cost, MIXED), expected)
+
+
 def test_single_precision():
     expected = gradient("autograd", COSTS["entropy"], PURE)
     tensor = torch.tensor(PURE, dtype=torch.float32, requires_grad=True)
