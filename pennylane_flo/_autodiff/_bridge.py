@@ -141,7 +141,7 @@ def on_slots(
     arrays: Sequence[Any],
     outputs: Sequence[Output],
 ) -> Sequence[Any]:
-    """``function(vector, arrays)`` in the tensors' framework, with all ``numbers`` in one vector."""
+    """``function(vector, arrays)`` in the tensors' framework. The vector holds the ``numbers``."""
     framework = framework_of([*numbers, *arrays])
     rule = importlib.import_module(f"{__package__}._{framework}")
     if not numbers:

@@ -30,7 +30,7 @@ class Work(NamedTuple):
 
 
 def past_limit(scene: Scene, seen: Iterable[int], terms: int, seconds: float) -> Obstacle | None:
-    """The obstacle of a sum of this many Pfaffians, due to the ``seen`` steps, if it is too long."""
+    """The obstacle of a sum of so many Pfaffians, due to the ``seen`` steps, if it is too long."""
     limit, terms, seconds = scene.max_terms, terms * scene.repeats, seconds * scene.repeats
     if seconds <= _SECONDS if limit is None else terms <= limit:
         return None

@@ -74,7 +74,7 @@ def covariance_call(
     letters = {}
     for wire, position in zip(span, scene.positions(span), strict=True):
         readout = scene.readouts.get(position)
-        axes = np.abs(stand_in(_STRAIGHT if readout is None else readout.matrix)[:, :, 2])
+        axes = np.abs(_STRAIGHT if readout is None else stand_in(readout.matrix))[:, :, 2]
         if axes.min(axis=0).max() < 1 - DIRECTION_ROUNDING:
             return None
         letters[wire] = "XYZ"[axes[0].argmax()]
@@ -124,9 +124,7 @@ def _turned(chosen: np.ndarray, matrices: Array, *maps: Array) -> Array:
     stacked = anp.stack([broadcast(matrix, batch) for matrix in maps], axis=1)
     planes, scales = stacked[:, chosen, :2, :2], stacked[:, :, 2, 2]
     strings, latest = [], np.zeros((batch, count))
-    for wire in range(
-        len(maps)
-    ):  # ``latest`` has the string from each earlier wire up to this one.
+    for wire in range(len(maps)):  # ``latest`` has the string from each earlier wire to this one.
         if wire in chosen:
             strings.append(latest)
         latest = latest * scales[:, wire, None] + (chosen == wire)

@@ -163,7 +163,8 @@ def _takes_blocks(scene: Scene, seen: Seen, monomials: Monomials) -> np.ndarray 
 
 def _by_cumulants(scene: Scene, monomials: Monomials, groups: Groups) -> Work:
     chosen, place = _pooled(monomials, groups)
-    assert scene.blocks is not None and (blocks := scene.blocks()) is not None
+    blocks = scene.blocks() if scene.blocks else None
+    assert blocks is not None
 
     def run(circuit: Circuit, values: Values) -> Array:
         states = [(start, bound(state, values)) for start, state in blocks.states]
@@ -194,7 +195,8 @@ def _by_noisy_ring(scene: Scene, monomials: Monomials, groups: Groups) -> Work:
         total = 0.0
         for seen, mask in groups.items():
             chosen, place = _pooled(monomials, {seen: mask})
-            assert (ring := ring_of(circuit, seen, chosen)) is not None
+            ring = ring_of(circuit, seen, chosen)
+            assert ring is not None
             total = total + place(noisy_ring_moments(circuit, ring, chosen))
         return total
 

@@ -149,7 +149,7 @@ def _crossed(state: GaussianInput, vectors: dict[int, Value[Array]]) -> Value[St
 
 
 def histories_of(ends: Mapping[int, Sequence[Instruction]], item: int) -> dict[int, History]:
-    """The history of each wire that has a channel among these gates, in one circuit of the batch."""
+    """The history of each wire that has a channel among these gates, in one circuit of a batch."""
     return {
         wire: [_transfers(gate, item) for gate in gates]
         for wire, gates in ends.items()

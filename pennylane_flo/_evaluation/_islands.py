@@ -28,7 +28,7 @@ def masks_of(monomials: Monomials, n: int) -> list[int]:
 def island_factors(
     monomials: Monomials, islands: Collection[frozenset[int]], n: int
 ) -> tuple[Monomials, Callable[[Array], Array]]:
-    """Each word's parts on and off the islands, and the function from their values to the words'."""
+    """Each word's parts on and off the islands, and the map from their values to the words'."""
     letters, labels = letters_of(monomials, n), np.zeros(n, int)
     for label, island in enumerate(islands, 1):
         labels[list(island)] = label

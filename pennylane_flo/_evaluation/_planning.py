@@ -97,7 +97,7 @@ def _by_need(program: Program) -> list[Program]:
 
 
 def gaussian_state(program: Program) -> Scene | None:
-    """The scene at the end of a program, if that is one Gaussian state with a read-out on each wire."""
+    """The scene at the end of a program, if that is one Gaussian state with its read-outs."""
     framed = next(framings(program), None)
     if framed is None or isinstance(framed, Obstacle) or framed.cost:
         return None
@@ -127,7 +127,7 @@ class GaussianForm(NamedTuple):
 def gaussian_form(
     program: Program, suits: Callable[[GaussianForm], bool] = lambda form: True
 ) -> GaussianForm | Obstacle:
-    """A form of a program with the goal ``UNITARY`` that ``suits``, or else the gates in its way."""
+    """A form of a program with the goal ``UNITARY`` that ``suits``, or the gates in its way."""
     for gate in program.instructions:
         if isinstance(gate, Noise | Measurement | GaussianInput) or gate.condition is not None:
             return unfit_gate(gate.origin, "it is not a Gaussian unitary")
@@ -140,9 +140,10 @@ def gaussian_form(
         view = finished.last_probe.view
         if origins := [gate.origin for gate in finished.instructions if branches(gate)]:
             obstacles.append(unfit_gates(origins))
-        elif view.cliffords is None and dict(view.places) == dict(enumerate(places)):
-            if suits(form := _form(finished, places)):
-                return form
+            continue
+        is_local = view.cliffords is None and dict(view.places) == dict(enumerate(places))
+        if is_local and suits(form := _form(finished, places)):
+            return form
     return min(obstacles, key=lambda obstacle: len(obstacle.gates[0]), default=unfit_gates([]))
 
 

@@ -36,6 +36,7 @@ from pennylane_flo._program import (
 from pennylane_flo.gaussian import (
     CHUNK_ENTRIES,
     NO_VALUES,
+    Circuit,
     Inexact,
     Pause,
     ProductState,
@@ -52,9 +53,9 @@ def blaming(*requests: int) -> Iterator[None]:
         obstacle.requests = obstacle.requests or requests
         raise
     except Inexact as error:
-        obstacle = Obstacle(str(error).replace("{", "{{").replace("}", "}}"))
-        obstacle.requests = requests
-        raise obstacle from None
+        wrapped = Obstacle(str(error).replace("{", "{{").replace("}", "}}"))
+        wrapped.requests = requests
+        raise wrapped from None
 
 
 class Plan:
@@ -134,10 +135,10 @@ class ExactPlan(Plan):
                 parts = [circuit._replace(steps=circuit.steps[:count]) for count in counts[:-1]]
                 pairs = zip(self._works, [*parts, circuit], strict=True)
                 found = [work.run(part, values) for work, part in pairs]
-            pairs = zip(self._formulas, found, strict=True)
-            return [r for formula, answers in pairs for r in formula.finish(answers, values)]
+            by_stop = zip(self._formulas, found, strict=True)
+            return [r for formula, answers in by_stop for r in formula.finish(answers, values)]
 
-    def _takes_one_pass(self, circuit: Any) -> bool:
+    def _takes_one_pass(self, circuit: Circuit) -> bool:
         """The pass holds whole states, and has no derivative and no branches."""
         fits = circuit.batch == 1 or circuit.batch * circuit.size**2 <= 16 * CHUNK_ENTRIES
         is_plain = not boxed(*(step.values for step in circuit.steps))

@@ -63,7 +63,7 @@ class ProductBasis:
         """One word's shots follow from its mean, however long its string."""
         alone = len(self.words) == 1 and not (self.needs_bits or self.scene.view.bit_gates)
         return alone and (
-            self.scene.view.cliffords is not None or not is_turned(*self.words, self.scene)
+            self.scene.view.cliffords is not None or not is_turned(min(self.words), self.scene)
         )
 
     @cached_property

@@ -145,12 +145,12 @@ def _after(gate: Instruction, pieces: Sequence[Piece], facts: Scene) -> Scene:
     if not isinstance(gate, Noise):
         return facts
     is_random = isinstance(pieces[0], Kraus)
-    is_mean = isinstance(gate, KrausChannel) and not is_random
-    if facts.noise is None and not (is_mean and keeps_gaussian(gate)):  # type: ignore[arg-type]
+    at_end = gate if isinstance(gate, KrausChannel) and not is_random else None
+    if facts.noise is None and not (at_end and keeps_gaussian(at_end)):
         facts = replace(facts, noise=gate.origin)
     if facts.damping is None and is_random:
         facts = replace(facts, damping=gate.origin)
-    if facts.spoils_odd is None and is_mean and gate.end is End.FIRST:  # type: ignore[union-attr]
+    if facts.spoils_odd is None and at_end and at_end.end is End.FIRST:
         facts = replace(facts, spoils_odd=gate.origin)
     return replace(facts, mixing=gate.origin, pure=False) if facts.mixing is None else facts
 

@@ -56,12 +56,14 @@ class StringProbabilities(Branched):
             state = Amplitudes(first, seen, stand_in(self.axes))
             terms, seconds = state.cost(batch * len(self.strings))
         else:
-            terms, seconds = (batch * cost for cost in cost_of([self._projecting(first)]))  # type: ignore[assignment]
+            terms, seconds = cost_of([self._projecting(first)])
+            terms, seconds = batch * terms, batch * seconds
         work = Work(partial(self._answer, whole), terms, seconds)
         return past_limit(scene, seen, terms, seconds) or work
 
     def _answer(self, whole: bool, circuit: Circuit, trained: Values) -> Array:
-        axes, rows = bound(self.axes, trained), []
+        axes: Array = bound(self.axes, trained)
+        rows = []
         for k in range(max(circuit.batch, 1 if axes is None else len(axes))):
             member = circuit.part(k, k + 1)
             if whole:

@@ -80,7 +80,7 @@ def moved_whole(
         readouts = dict(gate.view.readouts)
         for wire in gate.wires:
             if axes[wire] != Z:
-                matrix = readouts[wire].matrix if wire in readouts else np.eye(3)[None]
+                matrix = stand_in(readouts[wire].matrix) if wire in readouts else np.eye(3)[None]
                 readouts[wire] = Readout(matrix @ TO_AXIS[axes[wire]].T)
         view = gate.view._replace(readouts=readouts).renumbered(places)
         return gate._replace(view=view, wires=wires)
@@ -89,7 +89,7 @@ def moved_whole(
         return Turn(turn @ gate.matrix @ turn.T, (wires[0],), gate.origin)
     if isinstance(gate, KrausChannel) and axes[gate.wires[0]] != Z:
         return turned_channel(gate, turn, wires[0])
-    return gate._replace(wires=wires)  # type: ignore[arg-type]
+    return gate._replace(wires=wires)
 
 
 def in_parts(program: Program, arrangement: Arrangement) -> Program | Obstacle:
@@ -106,7 +106,7 @@ def in_parts(program: Program, arrangement: Arrangement) -> Program | Obstacle:
             continue
         if isinstance(parts, Obstacle):
             return parts
-        gates += [part._replace(condition=gate.condition) for part in parts]  # type: ignore[arg-type]
+        gates += [part._replace(condition=gate.condition) for part in parts]
         changed = True
     return program.with_instructions(gates) if changed else program
 

@@ -101,8 +101,8 @@ def pulled_back(program: Program, moved: Collection[int]) -> Program | None:
     gates: list[Instruction] = []
     pairs = list(program.neighbours)
     for k, gate in enumerate(program.instructions):
-        if k in moved:
-            tableau.absorb(gate)  # type: ignore[arg-type]
+        if k in moved and type(gate) is Rotation:
+            tableau.absorb(gate)
             if len(gate.wires) == 2:
                 pairs.append(gate.wires)
         elif type(gate) is Rotation or isinstance(gate, ByWords):
@@ -127,7 +127,7 @@ def _moved_whole(gate: Instruction, tableau: _Tableau) -> list[Instruction] | No
     if isinstance(gate, KrausChannel):
         return [turned_channel(gate, _exchange(*images[0]).T, wires[0])]
     before = [turn for x, z in images for turn in _exchanging_gates(x, z)]
-    return [*before, gate._replace(wires=wires), *_undone(before)]  # type: ignore[arg-type]
+    return [*before, gate._replace(wires=wires), *_undone(before)]
 
 
 def _moved_probe(probe: Probe, tableau: _Tableau, is_last: bool) -> list[Instruction]:
@@ -200,11 +200,11 @@ def brackets(program: Program) -> frozenset[int]:
     counts: dict[int, int] = defaultdict(int)
     unpaired: dict[int, tuple[int, frozenset[Word]]] = {}
     for k, gate in enumerate(gates):
-        if k not in cliffords:
+        if k not in cliffords or type(gate) is not Rotation:
             for wire in gate.wires:
                 counts[wire] += 1
             continue
-        words = turning_words(gate)  # type: ignore[arg-type]
+        words = turning_words(gate)
         if entangles(gate):  # Its words are compared as they read before all one-qubit gates.
             early = frozenset(tuple((w, letters[w][l]) for w, l in word) for word in words)
             unpaired[k] = sum(counts[wire] for wire in gate.wires), early
@@ -229,7 +229,7 @@ def brackets(program: Program) -> frozenset[int]:
 
 
 def last_cliffords(program: Program) -> frozenset[int]:
-    """The Clifford gates that only more of them and Pauli noise follow, if any of them entangles."""
+    """The Clifford gates that only more of them and Pauli noise follow, if any entangles."""
     gates, cliffords = program.instructions, all_cliffords(program)
     last = trailing(program, lambda k: k in cliffords or type(gates[k]) is PauliNoise) & cliffords
     return last if any(entangles(gates[k]) for k in last) else frozenset()

@@ -59,14 +59,17 @@ class Pins(NamedTuple):
                     if last[wire] < 0:
                         first[wire] = k
                     last[wire] = k
-            elif runs and isinstance(gate, KrausChannel) and last[gate.wires[0]] >= 0:
-                if Z in axes_of(gate) or not is_unitary_mixture(gate):
-                    last[gate.wires[0]] = k
+            elif runs and last[gate.wires[0]] >= 0 and _is_drawn_in_place(gate):
+                last[gate.wires[0]] = k
         return cls(first, last)
 
     def holds(self, k: int, wire: int) -> bool:
         """Whether the instruction ``k`` cannot reach an end of this wire."""
         return self.first[wire] <= k <= self.last[wire]
+
+
+def _is_drawn_in_place(gate: Instruction) -> bool:
+    return isinstance(gate, KrausChannel) and (Z in axes_of(gate) or not is_unitary_mixture(gate))
 
 
 def tilts(gate: Instruction) -> bool:
@@ -96,7 +99,7 @@ def peeled(program: Program) -> Program:
     replaced: dict[int, Sequence[Instruction]] = {}
     inputs, outputs = {}, {}
     for wire, indices in heads.items():
-        count = _through_last([_starts_input(gates[k], program.goal) for k in indices])
+        count = _through_last([_starts_input(gates[k], program) for k in indices])
         if pins.last[wire] < 0:
             tails[wire] = indices[count:]
         if moved := [gates[k] for k in indices[:count]]:
@@ -126,9 +129,12 @@ def _through_last(flags: Sequence[bool]) -> int:
     return max((k + 1 for k, flag in enumerate(flags) if flag), default=0)
 
 
-def _starts_input(gate: Instruction, goal: Goal) -> bool:
+def _starts_input(gate: Instruction, program: Program) -> bool:
+    """A mixed input is Gaussian where noise is not. Only a ring's means are easier under noise."""
     if isinstance(gate, KrausChannel):
-        return goal is not Goal.RUNS or Z not in axes_of(gate)
+        return program.goal is not Goal.RUNS or Z not in axes_of(gate)
+    if isinstance(gate, PauliNoise):
+        return program.goal is Goal.MEANS and not program.rings
     return tilts(gate)
 
 

@@ -153,7 +153,8 @@ def with_cones(program: Program) -> Program:
         if isinstance(gate := gates[k], RingEvolution):
             rings[gate.ring] = rings.get(gate.ring, 0) | found[k]
     for k in indices:
-        assert isinstance(gate := gates[k], Expansion | RingEvolution)
+        gate = gates[k]
+        assert isinstance(gate, Expansion | RingEvolution)
         reach = rings[gate.ring] if isinstance(gate, RingEvolution) else found[k]
         gates[k] = gate._replace(cone=Cone(reach, islands[gate.wires[0]]))
     return program.with_instructions(gates)
@@ -179,7 +180,7 @@ def fused(program: Program) -> Program:
     stop = 0
     for start in terms:
         if start >= stop and (run := _costliest_run(gates, terms, pins, start)):
-            members: list[SmallGate] = [gates[k] for k in run]  # type: ignore[misc]
+            members = [gate for k in run if isinstance(gate := gates[k], SmallGate)]
             wires = tuple(sorted({wire for gate in members for wire in gate.wires}))
             matrices = applied(members, wires, np.eye(2 ** len(wires)))
             replaced |= {k: [] for k in run}

@@ -92,7 +92,7 @@ def framings(program: Program) -> Iterator[Framed | Obstacle]:
 def _hopeful_first(
     frames: Iterator[Frame | Obstacle], n: int, dearer: list[Framed]
 ) -> Iterator[Frame | Obstacle]:
-    """Frames that fit come at once. Of the others, those with far more misfits come last or never."""
+    """Frames that fit come at once. Those with far more misfits than the best may never come."""
     waiting: list[Frame] = []
     for frame in frames:
         if isinstance(frame, Obstacle) or not frame.misfits:
@@ -125,7 +125,7 @@ def _suits_requests(program: Program) -> bool:
 
 
 def _frames(program: Program) -> Iterator[Frame | Obstacle]:
-    """Most circuits fit as they are written or with all Clifford gates moved, so that comes first."""
+    """Most circuits fit as they are written or with all Clifford gates moved. Try that first."""
     cliffords = all_cliffords(program)
     entanglers = [gate for k in cliffords if entangles(gate := program.instructions[k])]
     is_compiled = any(isinstance(gate, Rotation) and len(gate.words) > 2 for gate in entanglers)

@@ -101,8 +101,8 @@ def _parity(support: np.ndarray) -> int | None:
 def with_input_blocks(program: Program, by_covariances: bool = False) -> Program:
     """The program on its chain, with each block in its cheapest form.
 
-    With ``by_covariances``, every block of a definite parity is given as its covariance matrix. That
-    keeps only its quadratic words, and with its amplitudes the quartic ones.
+    With ``by_covariances``, every block of a definite parity is given as its covariance matrix.
+    That keeps only its quadratic words, and with its amplitudes the quartic ones.
     """
     gates, terms = program.instructions, terms_of_gates(program)
     if not terms or program.goal is Goal.UNITARY:
@@ -217,7 +217,7 @@ def _interleaved(pasts: Iterable[_Past]) -> list[tuple[range, list[_Past]]]:
 
 def _block(gates: Sequence[Instruction], past: _Past) -> _InputBlock:
     wires, indices = sorted(past.wires), sorted(past.indices)
-    members: list[SmallGate] = [gates[k] for k in indices]  # type: ignore[misc]
+    members = [gate for k in indices if isinstance(gate := gates[k], SmallGate)]
     vacuum = np.eye(2 ** len(wires), 1)
     state = applied(members, wires, vacuum)
     samples = np.concatenate([stand_in(state), bound(state, 1)])[:, :, 0]

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable
 
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._program import (
-    Evolution,
-    Expansion,
     Flip,
     Goal,
     Instruction,
@@ -14,10 +12,8 @@ from pennylane_flo._program import (
     PauliNoise,
     Probe,
     Program,
-    RingEvolution,
     Rotation,
-    WordSum,
-    single_letters,
+    commuting_letters,
 )
 
 Seeds = Callable[[Probe], Iterable[tuple[int, int, int]]]
@@ -71,7 +67,7 @@ def reaches(program: Program, seeds: Seeds, always: int) -> list[int]:
         if not is_outcome and grown.keys().isdisjoint(gate.wires):
             found[k] = 0
             continue
-        axes = _single_letters(gate)
+        axes = commuting_letters(gate)
         reach = found[k] = always if is_outcome else _seen_by(gate.wires, axes, grown)
         if reach and not _only_signs(gate):
             for wire in gate.wires:
@@ -99,14 +95,6 @@ def _spread(masks: list[int], axis: int | None, reach: int) -> list[int]:
     spread = [across] * 4
     spread[axis] = masks[axis] | reach
     return spread
-
-
-def _single_letters(gate: Instruction) -> dict[int, int]:
-    if isinstance(gate, Rotation | Flip | Evolution | PauliNoise | Measurement):
-        return single_letters(gate.words)
-    if isinstance(gate, WordSum) and not gate.prepares:
-        return single_letters(gate.words)
-    return gate.letters if isinstance(gate, Expansion | RingEvolution) else {}
 
 
 def _only_signs(gate: Instruction) -> bool:

@@ -134,7 +134,7 @@ def _depolarises(gate: Instruction, goal: Goal) -> bool:
 
 
 def _between_noise(gates: Sequence[Instruction], run: list[int]) -> Iterator[list[int]]:
-    """The parts of a run to rewrite: all of it, or with noise on single wires, two entanglers each."""
+    """The parts to rewrite: the run, or with noise on single wires, two entanglers each."""
     places = [j for j, k in enumerate(run) if _is_entangler(gates[k])]
     if not any(isinstance(gates[k], PauliNoise) and len(gates[k].wires) == 1 for k in run):
         if len(places) > 1 or isinstance(gates[run[0]], WordSum):
@@ -146,7 +146,7 @@ def _between_noise(gates: Sequence[Instruction], run: list[int]) -> Iterator[lis
 
 
 def _factors(members: list[Instruction]) -> list[list[Instruction]]:
-    """The gates of each product that needs a form: all, or each entangler around one wire's noise."""
+    """The products that need a form: that of all gates, or each entangler around a wire's noise."""
     if any(isinstance(gate, PauliNoise) and len(gate.wires) == 1 for gate in members):
         return [members[:1], members[-1:]]
     return [[gate for gate in members if not isinstance(gate, PauliNoise)]]
@@ -225,7 +225,7 @@ def _noisy_bracket(
 ) -> list[Instruction] | None:
     """Two quarter turns about ZZ as a bracket, through which the noise between them pulls back.
 
-    Each wire's gate between them is a rotation about X between two about Z, which leave the bracket.
+    Each wire's gate inside is a rotation about X between two about Z, which leave the bracket.
     """
     first, second = (_as_quarter_turn(form, rounding) for form in forms)
     if first is None or second is None:

@@ -48,7 +48,7 @@ _NEAR = 0.02
 class _Contact(NamedTuple):
     """An instruction on a wire. The rows of ``frame`` are its X, Y and Z, seen from the start."""
 
-    index: int
+    place: int
     frame: Sequence[Vector]
     demand: Demand
     origin: int
@@ -74,18 +74,18 @@ def straightened(program: Program) -> Program:
     misses, tilts = [0.0], [0.0]
     for wire in sorted({*contacts, *ends}):
         end, origin = ends.get(wire, (np.eye(3), NO_ORIGIN))
-        normal, distance = _best_plane([c for c in contacts[wire] if pins.holds(c.index, wire)])
+        normal, distance = _best_plane([c for c in contacts[wire] if pins.holds(c.place, wire)])
         axes = _stretches(contacts[wire], [*normal, end[2].tolist()], pins, wire, program.rounding)
         misses.append(distance)
         previous = np.eye(3)
         for contact, axis in zip(contacts[wire], axes, strict=True):
             letter, basis = _basis(contact, axis, previous[2].tolist(), program.rounding)
-            turns[contact.index, wire] = _between(
+            turns[contact.place, wire] = _between(
                 previous, basis, wire, contact.origin, program, tilts
             )
             if letter is None:  # A probe reads a wire whose axis is none of its letters.
-                readouts[contact.index][wire] = Readout((contact.frame @ basis.T)[None])
-            letters[contact.index][wire], previous = letter or Z, basis
+                readouts[contact.place][wire] = Readout((contact.frame @ basis.T)[None])
+            letters[contact.place][wire], previous = letter or Z, basis
         last += _between(previous, end, wire, origin, program, tilts)
 
     result: list[Instruction] = []
@@ -107,7 +107,7 @@ def _is_constant(gate: Instruction) -> bool:
 def _contacts(
     program: Program,
 ) -> tuple[dict[int, list[_Contact]], dict[int, tuple[np.ndarray, int]]]:
-    """Each wire's contacts, and the product of all its constant gates with the last one's origin."""
+    """Each wire's contacts, and the product of its constant gates with the last one's origin."""
     order = coupling_order(census_of(program), program.n)
     contacts: dict[int, list[_Contact]] = defaultdict(list)
     products: dict[int, tuple[np.ndarray, int]] = {}
@@ -132,7 +132,7 @@ def _directions(contact: _Contact) -> list[Vector]:
 
 
 def _best_plane(contacts: Sequence[_Contact]) -> tuple[list[Vector], float]:
-    """The normal of the plane that best holds all directions, if one is best, and the worst miss."""
+    """The normal of the plane that best holds all directions, if any does, and the worst miss."""
     rows = [np.multiply(d, c.demand.angle) for c in contacts for d in _directions(c)]
     if len(rows) < 2:
         return [], 0.0
@@ -151,9 +151,9 @@ def _stretches(
     paths = [_Path(0.0, (0.0, 0.0, 1.0), 0, None)]
     for k, contact in enumerate(contacts):
         best = paths[0]
-        is_input = contact.index <= pins.first[wire]
+        is_input = contact.place <= pins.first[wire]
         if is_input or _cost(contact, best.axis, rounding):
-            is_free = is_input or contact.index > pins.last[wire]
+            is_free = is_input or contact.place > pins.last[wire]
             cost = best.cost + (_FREE_CUT if is_free else _CUT)
             axes = [*(guesses if is_input else ()), *_new_axes(contacts, k)]
             paths += [_Path(cost, axis, k, best) for axis in axes]
@@ -186,7 +186,7 @@ def _distinct(costs: list[tuple[float, _Path]], rounding: float) -> list[_Path]:
 
 
 def _new_axes(contacts: Sequence[_Contact], k: int) -> Iterator[Vector]:
-    """The axes that a stretch from contact ``k`` may have: its letters, and normals to later ones."""
+    """The axes for a stretch from contact ``k``: its letters, and normals to later ones."""
     x, y, z = contacts[k].frame
     yield from (z, x, y)
     if contacts[k].demand.letter not in (X, Y, Z):
@@ -208,7 +208,7 @@ def _new_axes(contacts: Sequence[_Contact], k: int) -> Iterator[Vector]:
 
 
 def _role(contact: _Contact, axis: Vector, rounding: float) -> int | None:
-    """The contact's letter that the axis lies along; 0 if it is across the only one that matters."""
+    """The contact's letter that the axis lies along; 0 if it is across the one that matters."""
     x, y, z = (row[0] * axis[0] + row[1] * axis[1] + row[2] * axis[2] for row in contact.frame)
     letter = contact.demand.letter
     for along, tilt in ((Z, hypot(x, y)), (X, hypot(y, z)), (Y, hypot(z, x))):

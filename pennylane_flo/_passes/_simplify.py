@@ -28,12 +28,12 @@ from pennylane_flo._program import (
     as_sum,
     batch_rotation,
     commute,
+    commuting_letters,
     constant_turn,
     derived,
     is_open,
     pauli_gate,
     rotation,
-    single_letters,
     stand_in,
     support,
     turning_words,
@@ -79,8 +79,9 @@ def _multiplied(run: Sequence[Instruction]) -> Sequence[Instruction]:
     if len(run) < 2:
         return run
     total = np.eye(3)
-    for gate in run:
-        total = constant_turn(gate) @ total  # type: ignore[operator]
+    for turn in map(constant_turn, run):
+        assert turn is not None
+        total = turn @ total
     [wire], origin = run[0].wires, max(gate.origin for gate in run)
     for letter in (Z, X, Y):
         a, b = letter % 3, (letter + 1) % 3
@@ -129,7 +130,7 @@ def _is_summand(gate: Rotation) -> bool:
         return False
     if isinstance(gate.angle, float):
         return abs(gate.angle) < _LARGEST_SUMMAND
-    return is_open(gate.angle) or np.abs(stand_in(gate.angle)).max() < _LARGEST_SUMMAND
+    return not isinstance(gate.angle, np.ndarray) or np.abs(gate.angle).max() < _LARGEST_SUMMAND
 
 
 def _sum_of(gates: Sequence[Rotation]) -> Rotation:
@@ -180,10 +181,7 @@ def _towards_start(gates: Sequence[Instruction]) -> list[Instruction]:
     rest: list[Instruction] = []
     used: dict[int, int] = {}  # For each wire in ``rest``, its one letter there, or 0.
     for gate in gates:
-        by_words = isinstance(gate, Rotation | Flip | Evolution | PauliNoise)
-        if isinstance(gate, WordSum):
-            by_words = not gate.prepares
-        letters = single_letters(gate.words) if by_words else {}  # type: ignore[union-attr]
+        letters = commuting_letters(gate)
         if len(gate.wires) == 1 and gate.condition is None and isinstance(gate, Rotation | Turn):
             [wire] = gate.wires
             if wire not in used or used[wire] == letters.get(wire):

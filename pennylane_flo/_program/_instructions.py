@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pennylane_flo._boxes import Array
-from pennylane_flo._program._paulis import SignedWord, Word, support
+from pennylane_flo._program._paulis import SignedWord, Word, single_letters, support
 from pennylane_flo._program._requests import Outcome
 from pennylane_flo._program._values import Open, Value
 from pennylane_flo._program._views import View
@@ -47,7 +47,7 @@ class Rotation(NamedTuple):
 class Flip(NamedTuple):
     """One Pauli word as a gate, in the circuits of a batch where ``applied`` is true."""
 
-    words: tuple[Word]
+    words: tuple[Word, ...]
     applied: np.ndarray
     wires: tuple[int, ...]
     origin: int
@@ -87,9 +87,9 @@ class Turn(NamedTuple):
     """A constant gate on one wire, as the ``[3, 3]`` rotation of its Bloch vector."""
 
     matrix: np.ndarray
-    wires: tuple[int]
+    wires: tuple[int, ...]
     origin: int
-    condition: None = None
+    condition: Outcome | None = None
 
 
 class Block(NamedTuple):
@@ -118,7 +118,7 @@ class GaussianInput(NamedTuple):
     origin: int
     parity: int | None = None
     amplitudes: Value[Array] | None = None
-    condition: None = None
+    condition: Outcome | None = None
 
 
 class PauliNoise(NamedTuple):
@@ -147,7 +147,7 @@ class KrausChannel(NamedTuple):
     """
 
     operators: Value[Array]
-    wires: tuple[int]
+    wires: tuple[int, ...]
     origin: int
     attenuates: bool = False
     end: End | None = None
@@ -157,13 +157,13 @@ class KrausChannel(NamedTuple):
 class Measurement(NamedTuple):
     """Measures ``weight word``, and adds the next column to the outcomes: 0 for the value +1."""
 
-    words: tuple[Word]
-    weights: tuple[float]
+    words: tuple[Word, ...]
+    weights: tuple[float, ...]
     postselect: int | None
     name: str
     wires: tuple[int, ...]
     origin: int
-    condition: None = None
+    condition: Outcome | None = None
 
 
 class Probe(NamedTuple):
@@ -179,7 +179,7 @@ class Probe(NamedTuple):
     diagonal: bool
     wires: tuple[int, ...]
     origin: int = NO_ORIGIN
-    condition: None = None
+    condition: Outcome | None = None
 
 
 class Cone(NamedTuple):
@@ -296,6 +296,15 @@ def turning_words(gate: Rotation) -> tuple[Word, ...]:
     return tuple(word for word, count in zip(gate.words, gate.turns, strict=True) if count % 2)
 
 
+def commuting_letters(gate: Instruction) -> dict[int, int]:
+    """The wires on which one letter commutes with the gate on every run, with that letter."""
+    if isinstance(gate, Rotation | Flip | Evolution | PauliNoise | Measurement):
+        return single_letters(gate.words)
+    if isinstance(gate, WordSum) and not gate.prepares:
+        return single_letters(gate.words)
+    return gate.letters if isinstance(gate, Expansion | RingEvolution) else {}
+
+
 Images = Callable[[tuple[Word, ...]], tuple[tuple[float, ...], tuple[Word, ...], tuple[int, ...]]]
 """Takes words to the signs and words of their images, and the wires of those."""
 
@@ -319,12 +328,12 @@ def rewritten(instruction: ByWords, images: Images) -> ByWords:
     if len(wires) > 2 and sorted(instruction.wires) == list(wires):
         wires = instruction.wires  # The user's order is a hint at the chain.
     if isinstance(instruction, Flip | PauliNoise):
-        return instruction._replace(words=words, wires=wires)  # type: ignore[arg-type]
+        return instruction._replace(words=words, wires=wires)
     weights = instruction.weights
     if -1.0 in signs:
         weights = tuple(sign * weight for sign, weight in zip(signs, weights, strict=True))
     if not isinstance(instruction, Rotation):
-        return instruction._replace(words=words, weights=weights, wires=wires)  # type: ignore[arg-type]
+        return instruction._replace(words=words, weights=weights, wires=wires)
     _, _, angle, _, origin, turns, condition = instruction
     if turns and -1.0 in signs:
         turns = tuple(int(sign * count) % 4 for sign, count in zip(signs, turns, strict=True))

@@ -80,7 +80,7 @@ def is_bilinear(word: Word) -> bool:
 
 
 def plane_of(word: Word) -> tuple[int, int, float]:
-    """The modes ``a < b`` and a sign, such that a bilinear word is the sign times ``-i c_a c_b``."""
+    """The modes ``a < b`` and a sign, so that a bilinear word is the sign times ``-i c_a c_b``."""
     (p, left), (q, right) = word[0], word[-1]
     if p == q:
         return 2 * p, 2 * p + 1, 1.0

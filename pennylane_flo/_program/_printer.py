@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pennylane_flo._program._instructions import (
+    Block,
     Expansion,
+    GaussianInput,
     Instruction,
     KrausChannel,
     Measurement,
@@ -51,7 +53,7 @@ def _line(gate: Instruction, program: Program) -> str:
         text = f"{name}{'(at an end)' if gate.end else ''} {wires}"
     elif isinstance(gate, Probe):
         text = _probe(gate, program)
-    elif hasattr(gate, "words"):
+    elif not isinstance(gate, Block | GaussianInput):
         words = [_word(word) for word in gate.words[:_LISTED]]
         ring = f"({gate.ring.start}..{gate.ring[-1]})" if isinstance(gate, RingEvolution) else ""
         text = f"{name}{ring} {', '.join(words)}{', ...' if len(gate.words) > _LISTED else ''}"

@@ -120,7 +120,7 @@ class Sample(NamedTuple):
     """``qp.sample``."""
 
     of: Subject
-    dtype: DTypeLike = None
+    dtype: DTypeLike | None = None
 
 
 class Frequency(NamedTuple):
@@ -232,7 +232,7 @@ def takes_bit_gates(request: Request, n: int, shots: bool) -> bool:
 
 def takes_cliffords(request: Request, shots: bool) -> bool:
     """Whether it follows from a short list of Pauli words, which Clifford gates map one to one."""
-    if isinstance(request, Mean | Variance) and isinstance(request.of, PauliSum):
-        if not shots or len(request.of.words) == 1:
-            return True
+    subject = request.of if isinstance(request, Mean | Variance) else None
+    if isinstance(subject, PauliSum) and (not shots or len(subject.words) == 1):
+        return True
     return len(wires_of(request)) <= FEW_WIRES and not isinstance(request, Shadow)

@@ -8,13 +8,14 @@ same rule applied to arbitrary numbers.
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from random import Random
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar, overload
 
 import numpy as np
 
 from pennylane_flo._boxes import Array
 
 T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 
 
 class Values(NamedTuple):
@@ -27,15 +28,15 @@ class Values(NamedTuple):
 NOTHING_TRAINED = Values(np.empty(0), ())
 
 
-class Open(Generic[T]):
+class Open(Generic[T_co]):
     """A value that depends on trained numbers."""
 
-    def at(self, values: Values | int) -> T:
+    def at(self, values: Values | int) -> T_co:
         """The value for these numbers, or for the arbitrary ones that a seed stands for."""
         raise NotImplementedError
 
     @cached_property
-    def stand_in(self) -> T:
+    def stand_in(self) -> T_co:
         """The value at arbitrary numbers."""
         return self.at(0)
 
@@ -99,11 +100,19 @@ def is_open(*inputs: object) -> bool:
     return any(isinstance(value, Open) for value in inputs)
 
 
+@overload
+def bound(value: Open[T], values: Values | int) -> T: ...
+@overload
+def bound(value: T, values: Values | int) -> T: ...
 def bound(value: T | Open[T], values: Values | int) -> T:
     """The value, once the trained numbers are known."""
     return value.at(values) if isinstance(value, Open) else value
 
 
+@overload
+def stand_in(value: Open[T]) -> T: ...
+@overload
+def stand_in(value: T) -> T: ...
 def stand_in(value: T | Open[T]) -> T:
     """A constant itself, or the stand-in of an open value."""
     return value.stand_in if isinstance(value, Open) else value

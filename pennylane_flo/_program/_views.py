@@ -28,9 +28,12 @@ class Readout(NamedTuple):
 
     def part(self, item: int) -> "Readout":
         """That of one circuit of a batch of constants."""
-        matrix, shift = stand_in(self.matrix), stand_in(self.shift)
-        shift = None if shift is None else shift[[item % len(shift)]]
-        return Readout(matrix[[item % len(matrix)]], self.noisy, shift)
+        shift = None if self.shift is None else _member(stand_in(self.shift), item)
+        return Readout(_member(stand_in(self.matrix), item), self.noisy, shift)
+
+
+def _member(batch: np.ndarray, item: int) -> np.ndarray:
+    return batch[[item % len(batch)]]
 
 
 class BitGate(NamedTuple):

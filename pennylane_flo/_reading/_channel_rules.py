@@ -180,7 +180,8 @@ def _operators(op: Operator) -> np.ndarray:
         return _checked(np.array(op.kraus_matrices(), complex), len(op.wires))
     if any(map(np.ndim, op.data)):
         raise Unreadable("its parameters have a batch axis")
-    return _known_operators(type(op), tuple(map(float, op.data)))
+    kind: type = type(op)
+    return _known_operators(kind, tuple(map(float, op.data)))
 
 
 @lru_cache(maxsize=2**10)

@@ -33,7 +33,7 @@ def checked_axis(axis: Any) -> str | None:
 
 
 def bases_for(axis: str, wires: Sequence[int], n: int) -> dict[int, np.ndarray]:
-    """The rotation of each of ``n`` wires that needs one, if ``wires`` are measured along ``axis``."""
+    """The rotations that some of ``n`` wires need, to measure ``wires`` along ``axis``."""
     if len(axis) == 1:
         letters = dict.fromkeys(range(n), axis)
     elif len(axis) == len(wires) and max(wires) - min(wires) < len(wires):
@@ -42,8 +42,9 @@ def bases_for(axis: str, wires: Sequence[int], n: int) -> dict[int, np.ndarray]:
         letters = dict(enumerate(axis))
     else:
         raise ValueError(
-            f"axis must have one letter, or one for each of the {n} wires, or one for each measured "
-            f"wire if those leave no gap, through which strings would pass; got {len(axis)}."
+            f"axis must have one letter, or one for each of the {n} wires, or one for each "
+            "measured wire if those leave no gap, through which strings would pass; "
+            f"got {len(axis)}."
         )
     return {wire: BASES[letter] for wire, letter in letters.items() if letter != "Z"}
 

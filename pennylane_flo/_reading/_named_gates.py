@@ -106,7 +106,7 @@ def by_name(kind: type, parameter: Any, wires: tuple[int, ...], at: Place) -> li
 
 
 def by_word(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instruction]:
-    """``PauliRot``, ``MultiRZ`` and ``FermionicSingleExcitation``, whose wires hint at the chain."""
+    """``PauliRot``, ``MultiRZ`` and ``FermionicSingleExcitation``. Their wires suggest a chain."""
     generator = {op.hyperparameters.get("pauli_word", "Z" * len(wires)): 1.0}
     if isinstance(op, qp.FermionicSingleExcitation):
         string = "Z" * (len(wires) - 2)
@@ -123,6 +123,6 @@ def _rotation(spelling: Spelling, parameter: Any, at: Place) -> list[Instruction
     angle = at.slots.number(parameter, at.name)
     if isinstance(angle, np.ndarray) and at.repeats == 1:
         gates = batch_rotation(words, weights, angle, at.origin)
-        return [g._replace(wires=wires) if g.words == words else g for g in gates]  # type: ignore
+        return [g._replace(wires=wires) if {*g.wires} == {*wires} else g for g in gates]
     turns = quarter_turns(angle, weights, at.rounding)
     return [Rotation(words, weights, angle, wires, at.origin, turns)]

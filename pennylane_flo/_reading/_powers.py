@@ -152,7 +152,7 @@ def _by_squaring(
     local = [_renumbered(gate, {wire: k for k, wire in enumerate(wires)}) for gate in body]
     if isinstance(form := _form(local, len(wires), at), Obstacle):
         return None
-    if any(is_open(turn) or len(turn) > 1 for turn in form.before.values()):
+    if any(is_open(turn) or len(stand_in(turn)) > 1 for turn in form.before.values()):
         return None
     turns = {form.order[position]: stand_in(turn)[0] for position, turn in form.before.items()}
     to_chain = [
@@ -165,7 +165,7 @@ def _by_squaring(
             return None
 
     matrices = derived(majorana_matrices, form.circuit)
-    is_exact = not is_open(matrices) and np.isin(matrices, (-1, 0, 1)).all()
+    is_exact = not is_open(matrices) and np.isin(stand_in(matrices), (-1, 0, 1)).all()
     if at.repeats > LARGEST_POWER and not is_exact:
         raise Unreadable(TOO_HIGH)
     odd = (np.linalg.slogdet(stand_in(matrices)).sign < 0) & bool(count % 2)
@@ -189,7 +189,7 @@ def _renumbered(gate: Instruction, numbers: dict[int, int]) -> Instruction:
         gate = rewritten(
             gate, images_by(lambda word: (1.0, tuple((numbers[w], l) for w, l in word)))
         )
-    return gate._replace(wires=wires)  # type: ignore[arg-type]
+    return gate._replace(wires=wires)
 
 
 def _matrix_power(count: int, odd: np.ndarray, base: Array) -> BlockStep:

@@ -18,6 +18,7 @@ from pennylane_flo._pennylane import is_held, is_mistyped, is_trainable, known_t
 from pennylane_flo._program import (
     ANGLE_ROUNDING,
     MAX_MATRIX_WIRES,
+    ByWords,
     GaussianInput,
     Goal,
     Instruction,
@@ -107,7 +108,7 @@ def _instructions(
     spellings: dict[tuple, Sequence] = {}
     for origin, op in enumerate(operations):
         counts.append(len(gates))
-        kind = type(op)
+        kind: type = type(op)
         if kind in NAMED and (not op.data or _is_one_number(op.data[0])):
             # Most gates take this short way to what the table's rule would give.
             if (spelling := spellings.get(key := (kind, op.wires.labels))) is None:
@@ -187,7 +188,7 @@ def _conditional(op: Conditional, at: Place) -> list[Instruction]:
         raise Unreadable("a measurement cannot depend on another")
     if any(isinstance(gate, GaussianInput) for gate in gates):
         raise Unreadable(_NOT_FIRST)
-    return [gate._replace(condition=condition) for gate in gates]  # type: ignore[arg-type]
+    return [gate._replace(condition=condition) for gate in gates]
 
 
 def _each(operations: Iterable[Operator], at: Place) -> list[Instruction]:
@@ -243,10 +244,11 @@ def _unnamed(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instructio
 def _are_gaussian(gates: Sequence[Instruction], wires: Sequence[int]) -> bool:
     """Whether all that act on several wires are, along the chain or along these wires."""
     places = {wire: k for k, wire in enumerate(wires)}
-    rotations = [gate for gate in gates if len(gate.wires) > 1 and hasattr(gate, "words")]
-    if not all(isinstance(gate, Rotation) for gate in rotations):
+    wide = [gate for gate in gates if len(gate.wires) > 1 and isinstance(gate, ByWords)]
+    rotations = [gate for gate in wide if isinstance(gate, Rotation)]
+    if len(rotations) < len(wide):
         return False
-    words = [word for gate in rotations for word in turning_words(gate)]  # type: ignore[arg-type]
+    words = [word for gate in rotations for word in turning_words(gate)]
     along = (tuple(sorted((places.get(w, -2), letter) for w, letter in word)) for word in words)
     return all(map(is_bilinear, words)) or all(map(is_bilinear, along))
 
@@ -266,7 +268,9 @@ def _euler_angles(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instr
 
 
 def _named(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instruction]:
-    return by_name(known_type(op, NAMED), op.data[0] if op.data else None, wires, at)  # type: ignore[arg-type]
+    kind = known_type(op, NAMED)
+    assert kind is not None
+    return by_name(kind, op.data[0] if op.data else None, wires, at)
 
 
 def _basis_state(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instruction]:

@@ -211,7 +211,7 @@ def _is_trained_root(op: Operator) -> bool:
 
 
 def failure_of(op: Operator, error: Exception, operations: Sequence[Operator], n: int) -> Exception:
-    """The error to raise where reading ``op`` has failed: a refusal, unless the fault is another."""
+    """The error to raise if reading ``op`` has failed: a refusal, unless the fault is another."""
     if isinstance(error, Unreadable):
         reason = str(error)
     elif any(map(_is_trained_root, parts_of(op))):

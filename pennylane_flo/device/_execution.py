@@ -148,6 +148,7 @@ def run(
         part = job._replace(
             measured=[job.measured[k] for k in indices], batches=[job.batches[k] for k in indices]
         )
+        found: Sequence[Any]
         if marks:
             found = _on_each_run(part, marks[0].hyperparameters["runs"], batch_size_of(tape), rng)
         else:

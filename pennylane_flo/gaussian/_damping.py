@@ -62,8 +62,8 @@ class EndChannel(Step):
     def _parts(self, size: int) -> list[tuple[slice, np.ndarray]]:
         """The other modes, each with the map of the wire's two rows in their columns.
 
-        The wire is the right end of a word that starts to its left or at the border. Where it is the
-        left end, its two modes stand for -Y and X.
+        The wire is the right end of a word that starts to its left or at the border. Where it is
+        the left end, its two modes stand for -Y and X.
         """
         a, plane = 2 * self.wire, self.values[:, 1:3, 1:3]
         turned, border = _QUARTER @ plane @ _QUARTER.T, size // 2 * 2

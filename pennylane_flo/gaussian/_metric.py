@@ -20,7 +20,7 @@ from pennylane_flo.gaussian._tangents import row_duals, unitaries_of
 from pennylane_flo.gaussian._unitaries import Rotations, Unitary
 
 Jacobians = dict[int, csr_array]
-"""For each trained step, by its index: the derivatives of its flat values, ``[value, direction]``."""
+"""For each trained step, by index: the derivatives of its flat values, ``[value, direction]``."""
 
 _BLOCK_ENTRIES = 2**18
 """The entries between rotations that are held at a time."""

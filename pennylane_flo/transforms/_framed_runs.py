@@ -12,7 +12,7 @@ from pennylane.ops import MidMeasure
 from pennylane.tape import QuantumScript
 
 from pennylane_flo._autodiff import as_constants
-from pennylane_flo._boxes import broadcast
+from pennylane_flo._boxes import Array, broadcast
 from pennylane_flo._evaluation import gaussian_form, gaussian_state
 from pennylane_flo._program import NEGLIGIBLE, Goal, Obstacle, Program, stand_in
 from pennylane_flo._reading import Chain, read
@@ -147,7 +147,7 @@ def _with_batch(matrices: np.ndarray, batch: int | None) -> np.ndarray:
     return matrices[0] if batch is None else cast(np.ndarray, broadcast(matrices, batch))
 
 
-def _one_qubit_gates(maps: Mapping[int, np.ndarray], labels: Sequence[Hashable]) -> list[Operator]:
+def _one_qubit_gates(maps: Mapping[int, Array], labels: Sequence[Hashable]) -> list[Operator]:
     """A ``Rot`` for each ``[batch, 3, 3]`` rotation of a Bloch vector that does anything."""
     from scipy.spatial.transform import Rotation
 
