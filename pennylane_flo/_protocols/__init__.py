@@ -15,7 +15,7 @@ from pennylane_flo._protocols._backend import (
     checked_wires,
     for_hardware,
 )
-from pennylane_flo._protocols._checkpoint import Outcomes, read_with_journal
+from pennylane_flo._protocols._checkpoint import Outcomes, as_parts, read_with_journal
 from pennylane_flo._protocols._degrees import (
     CHUNK,
     check_width,
@@ -25,7 +25,6 @@ from pennylane_flo._protocols._degrees import (
     on_circle,
     roots_of_unity,
 )
-from pennylane_flo._protocols._provider_results import as_parts, listed_results, read_bits
 from pennylane_flo._protocols._recording import record
 from pennylane_flo._protocols._runner import PATIENCE, Run
 from pennylane_flo._protocols._seeds import ANALYSIS, CIRCUITS, entropy_of, stream
@@ -51,11 +50,9 @@ __all__ = [
     "entropy_of",
     "for_hardware",
     "ideal_parts",
-    "listed_results",
     "merged",
     "on_circle",
     "read_archive",
-    "read_bits",
     "read_with_journal",
     "record",
     "roots_of_unity",

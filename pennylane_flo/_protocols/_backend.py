@@ -20,9 +20,9 @@ from pennylane_flo._pennylane import (
     reseeded,
     unrecorded,
 )
-from pennylane_flo._protocols._provider_results import read_bits
 from pennylane_flo._protocols._recording import fingerprint
 from pennylane_flo.device import MatchgateDevice
+from pennylane_flo.hardware import read_bits
 from pennylane_flo.templates import ENTANGLERS, synthesize
 
 LAYOUT = "paired"

@@ -9,9 +9,10 @@ import base64
 import io
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -107,6 +108,19 @@ class Outcomes:
     def save(self, path: FilePath) -> None:
         """Write a checkpoint that the run can resume from."""
         write_archive(path, self.archive())
+
+
+def as_parts(
+    ensemble: str, circuits: np.ndarray, outcomes: Sequence[np.ndarray | None], start: int = 0
+) -> dict[int, Part]:
+    """Each stretch of circuits with equally many shots, under ``start`` plus its position."""
+    parts, position = {}, 0
+    for shots, stretch in groupby(outcomes, lambda bits: 0 if bits is None else len(bits)):
+        stop = position + len(own := list(stretch))
+        if shots:
+            parts[start + position] = Part(ensemble, circuits[position:stop], np.array(own))
+        position = stop
+    return parts
 
 
 def _spans(indices: np.ndarray) -> Iterator[tuple[int, range]]:

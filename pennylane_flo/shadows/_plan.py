@@ -17,12 +17,11 @@ from pennylane_flo._protocols import (
     check_entangler,
     checked_wires,
     entropy_of,
-    listed_results,
     read_archive,
-    read_bits,
     record,
     write_archive,
 )
+from pennylane_flo.hardware import listed_results, read_bits
 from pennylane_flo.shadows._bit_order import warn_if_reversed
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape
 from pennylane_flo.shadows._shadow import Shadow, selected_circuits

@@ -25,6 +25,7 @@ ORDER = [
     "transforms",
     "models",
     "device",
+    "hardware",
     "_protocols",
     "shadows",
     "benchmarking",

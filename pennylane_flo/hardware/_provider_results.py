@@ -4,8 +4,7 @@ The providers' objects are known by their public attributes, so none of their pa
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,7 +12,6 @@ import numpy as np
 from pennylane.wires import Wires
 
 from pennylane_flo._checks import check_entries
-from pennylane_flo._protocols._archive import Part
 
 
 def listed_results(results: Any) -> list[Any]:
@@ -27,19 +25,6 @@ def listed_results(results: Any) -> list[Any]:
             f"{type(results).__name__}."
         )
     return list(results)
-
-
-def as_parts(
-    ensemble: str, circuits: np.ndarray, outcomes: Sequence[np.ndarray | None], start: int = 0
-) -> dict[int, Part]:
-    """Each stretch of circuits with equally many shots, under ``start`` plus its position."""
-    parts, position = {}, 0
-    for shots, stretch in groupby(outcomes, lambda bits: 0 if bits is None else len(bits)):
-        stop = position + len(own := list(stretch))
-        if shots:
-            parts[start + position] = Part(ensemble, circuits[position:stop], np.array(own))
-        position = stop
-    return parts
 
 
 def read_bits(
