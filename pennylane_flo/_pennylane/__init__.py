@@ -4,6 +4,12 @@ Check this package first when a new PennyLane comes out.
 """
 
 from pennylane_flo._pennylane._cache_keys import exactly_hashed
+from pennylane_flo._pennylane._device_pipelines import (
+    idle_noise,
+    innermost,
+    preprocessed,
+    with_wrappers_applied,
+)
 from pennylane_flo._pennylane._device_seeds import device_layers, has_fixed_seed, reseeded
 from pennylane_flo._pennylane._gate_matrices import hides_exponential, matrix_of
 from pennylane_flo._pennylane._gradient_transforms import (
@@ -12,7 +18,6 @@ from pennylane_flo._pennylane._gradient_transforms import (
     has_stale_shift_rule,
     with_rebindable_gates,
 )
-from pennylane_flo._pennylane._hardware_plugins import Plugin, plugin_of
 from pennylane_flo._pennylane._metric_tensor import metric_tensor
 from pennylane_flo._pennylane._operators import (
     DECOMPOSED_BY_VALUE,
@@ -22,6 +27,13 @@ from pennylane_flo._pennylane._operators import (
     parts_of,
 )
 from pennylane_flo._pennylane._pickling import pickled
+from pennylane_flo._pennylane._plugin_settings import (
+    BraketSettings,
+    braket_settings,
+    holds_state_vector,
+    qiskit_copy,
+    transpile_options,
+)
 from pennylane_flo._pennylane._private_names import (
     batch_size_of,
     equal_only_in_one_shape,
@@ -29,7 +41,7 @@ from pennylane_flo._pennylane._private_names import (
     one_level,
     sample_dtype,
 )
-from pennylane_flo._pennylane._queuing import unrecorded
+from pennylane_flo._pennylane._queuing import giving_way, unrecorded
 from pennylane_flo._pennylane._rebuilding import taken_apart, with_data
 from pennylane_flo._pennylane._subclasses import (
     has_stale_decomposition,
@@ -50,24 +62,29 @@ from pennylane_flo._pennylane._wire_order import in_order, reported_order
 
 __all__ = [
     "DECOMPOSED_BY_VALUE",
+    "BraketSettings",
     "Constant",
     "Obstructed",
-    "Plugin",
     "Rough",
     "batch_size_of",
+    "braket_settings",
     "concrete",
     "decomposes_by_value",
     "device_layers",
     "equal_only_in_one_shape",
     "exactly_hashed",
     "expanded",
+    "giving_way",
     "gradient_tapes",
     "has_fixed_seed",
     "has_stale_decomposition",
     "has_stale_shift_rule",
     "has_users_decomposition",
     "hides_exponential",
+    "holds_state_vector",
+    "idle_noise",
     "in_order",
+    "innermost",
     "is_differentiated",
     "is_mistyped",
     "is_tensor",
@@ -83,13 +100,16 @@ __all__ = [
     "parts_of",
     "per_gate",
     "pickled",
-    "plugin_of",
+    "preprocessed",
+    "qiskit_copy",
     "reported_order",
     "reseeded",
     "sample_dtype",
     "taken_apart",
+    "transpile_options",
     "unrecorded",
     "with_data",
     "with_mixin",
     "with_rebindable_gates",
+    "with_wrappers_applied",
 ]

@@ -9,6 +9,7 @@ from pennylane_flo._protocols._archive import (
     write_archive,
 )
 from pennylane_flo._protocols._backend import (
+    DEFAULT_ENTANGLER,
     LAYOUT,
     Backend,
     check_entangler,
@@ -35,6 +36,7 @@ __all__ = [
     "Backend",
     "CHUNK",
     "CIRCUITS",
+    "DEFAULT_ENTANGLER",
     "FilePath",
     "LAYOUT",
     "Outcomes",

@@ -1,7 +1,9 @@
 """Turns lists of operations into bit strings, on any PennyLane device."""
 
-from collections.abc import Iterator, Sequence, Sized
+import warnings
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -13,20 +15,29 @@ from pennylane.wires import Wires
 
 from pennylane_flo._checks import checked_width
 from pennylane_flo._pennylane import (
-    Plugin,
     device_layers,
     has_fixed_seed,
-    plugin_of,
+    idle_noise,
     reseeded,
     unrecorded,
 )
 from pennylane_flo._protocols._recording import fingerprint
 from pennylane_flo.device import MatchgateDevice
-from pennylane_flo.hardware import read_bits
+from pennylane_flo.hardware import Plugin, plugin_of, read_bits
 from pennylane_flo.templates import ENTANGLERS, synthesize
 
 LAYOUT = "paired"
 """The layout of Haar-random circuits that takes the fewest two-qubit gates."""
+
+
+class _Unnamed(str):
+    """A default that can be told from the same name given by the user."""
+
+
+DEFAULT_ENTANGLER = _Unnamed("CNOT")
+
+_NOISE_PROBES = 30
+"""The circuits that are searched for a noisy gate. One in three on two wires has no entangler."""
 
 
 def checked_wires(wires: Any) -> Wires:
@@ -86,9 +97,30 @@ class Backend:
         wires = checked_wires(wires)
         if device.wires and (missing := [w for w in wires + used if w not in device.wires]):
             raise ValueError(f"The wires {missing} are not among those of {device.name}.")
-        if not isinstance(device, MatchgateDevice):
-            return cls(device, wires, entangler, plugin_of(device, wires, entangler))
-        return cls(device, wires, None, Plugin())
+        plugin, is_named = plugin_of(device, wires, entangler), entangler is not DEFAULT_ENTANGLER
+        if isinstance(device, MatchgateDevice):
+            # Whole templates run faster. Only noise, from a transform or a subclass, can tell.
+            if type(device) is MatchgateDevice or not is_named:
+                entangler = None
+        elif plugin.own_entangler and not (is_named and entangler):
+            entangler = plugin.own_entangler
+        return cls(device, wires, entangler and str(entangler), plugin)
+
+    def warn_if_noise_is_idle(self, tapes: Iterable[QuantumScript]) -> None:
+        """Warn if the device has noise for certain gates, and the run's first tapes have none."""
+        try:
+            with unrecorded():
+                is_idle = idle_noise(islice(tapes, _NOISE_PROBES), self.device)
+        except (qp.exceptions.DeviceError, qp.exceptions.WireError):
+            return  # The plugin mends such a tape before it is run, or else the run refuses it.
+        if is_idle:
+            form = f"in {self.entangler} gates" if self.entangler else "as whole templates"
+            warnings.warn(
+                f"The noise on {self.device.name} met no gate, so the gates run without it. The "
+                f"random circuits are sent {form}. Pass the two-qubit gate that the noise is for "
+                "as entangler=.",
+                stacklevel=3,
+            )
 
     def settings(self) -> dict[str, Any]:
         """What a checkpoint can tell about the device."""

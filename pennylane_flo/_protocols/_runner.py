@@ -66,17 +66,20 @@ class Run:
     checkpoint: FilePath | None
 
     def __post_init__(self) -> None:
-        backend = self.backend
-        self._fresh = Outcomes(
-            self.kind,
-            backend.wires,
-            self.settings | backend.settings(),
-            entropy_of(self.seed),
-            backend.plugin.qubits,
-        )
+        self.batch_size = self.backend.plugin.batch_size(self.batch_size, self.shots)
+        settings = self.settings | self.backend.settings()
+        self._fresh = Outcomes(self.kind, self.backend.wires, settings, entropy_of(self.seed))
         self._file: Checkpoint | None = None
         if self.checkpoint is not None:
             self._digest_gates()
+
+    def _place(self, earlier: list[int] | None) -> list[int] | None:
+        """Choose the physical qubits, which a checkpoint may have done ``earlier``."""
+        self.backend = replace(self.backend, plugin=self.backend.plugin.placed(earlier))
+        return self.backend.plugin.qubits
+
+    def _begin(self) -> None:
+        self._outcomes = replace(self._fresh, qubits=self._place(None))
 
     def _digest_gates(self) -> None:
         self._fresh.settings |= {name: fingerprint(gates) for name, gates in self.gates.items()}
@@ -97,7 +100,7 @@ class Run:
                 "For Dask, pass client.get_executor()."
             )
         if (path := self.checkpoint) is None:
-            self._outcomes = self._fresh
+            self._begin()
             self._work(executor, progress, salvage)
         elif not self._is_complete(path):
             with locked(path, self.backend.wires):
@@ -123,8 +126,9 @@ class Run:
         progress: bool,
         salvage: Callable[[Outcomes], dict[str, Any]],
     ) -> None:
-        size = 1 if self.backend.plugin.job_per_circuit else self.batch_size
-        left = self._outcomes.missing(self.circuits)
+        if message := self.backend.plugin.bad_qubits():
+            warnings.warn(message, stacklevel=4)
+        size, left = self.batch_size, self._outcomes.missing(self.circuits)
         batches = [span[k : k + size] for span in left for k in range(0, len(span), size)]
         try:
             with tqdm(
@@ -220,10 +224,10 @@ class Run:
             )
 
     def _resume(self, path: FilePath) -> None:
-        self._outcomes = now = self._fresh
         if not checked_path(path).exists():
+            self._begin()
             return
-        then = Outcomes.of(read_with_journal(path, self.kind), path)
+        now, then = self._fresh, Outcomes.of(read_with_journal(path, self.kind), path)
         old = {"wires": then.wires.tolist(), **then.settings}
         changes = [
             f"{name} ({old.get(name)!r} then, {value!r} now)"
@@ -232,11 +236,9 @@ class Run:
         ]
         if self.seed is not None and then.entropy != now.entropy:
             changes.append("seed")
-        if then.qubits and now.qubits and then.qubits != now.qubits:
-            if plugin := self.backend.plugin.moved_to(then.qubits):
-                self.backend = replace(self.backend, plugin=plugin)
-            else:
-                changes.append(f"initial_layout ({then.qubits} then, {now.qubits} now)")
+        qubits = self._place(then.qubits)
+        if then.qubits and qubits and then.qubits != qubits:
+            changes.append(f"initial_layout ({then.qubits} then, {qubits} now)")
         if changes:
             raise ValueError(
                 f"{path} is the checkpoint of a run with other settings: {', '.join(changes)}. It "

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial, reduce
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pennylane_flo._checks import check_entries, checked_integer
 from pennylane_flo._pennylane import unrecorded
 from pennylane_flo._protocols import (
     CIRCUITS,
+    DEFAULT_ENTANGLER,
     LAYOUT,
     Backend,
     FilePath,
@@ -46,7 +48,7 @@ def run(
     shots: int,
     seed: Any = None,
     noise: Callable[[], Any] | None = None,
-    entangler: str | None = "CNOT",
+    entangler: str | None = DEFAULT_ENTANGLER,
     batch_size: int = 20,
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
@@ -69,9 +71,10 @@ def run(
         noise: A quantum function with no arguments to apply after every step: a channel on a
             simulator, or on any device gates that should add up to nothing.
         entangler: The two-qubit gate for :func:`~pennylane_flo.synthesize`, or ``None`` to send the
-            steps whole, as ``flo.matchgate`` always gets them.
+            steps whole. If you name none, ``flo.matchgate`` gets them whole, even with noise, and
+            a Braket machine with ``verbatim=True`` gets them in its own gate.
         batch_size: The sequences in one call to the device. A plugin that makes each circuit a
-            job gets them one at a time.
+            job gets them one at a time, and a Braket machine no more than fit into one task.
         executor: A ``concurrent.futures`` executor for the batches. It does not change the result.
         checkpoint: A file that keeps every finished batch. The same call resumes from it, also
             with more ``sequences`` or another ``batch_size``, and :func:`load` analyses it at any
@@ -112,6 +115,9 @@ def run(
     check_entries(shots * n, f"shots={shots} on {n} wires")
     steps = min(batch_size, circuits) * lengths[-1]
     check_entries(steps * 4 * n**2, f"A batch of {steps:,} steps on {n} wires")
+
+    probes = (_draw_steps(n, 1, stream(0, CIRCUITS, index)) for index in count())
+    backend.warn_if_noise_is_idle(_tape(step, False, channel, shots, backend) for step in probes)
 
     settings, gates = {"lengths": lengths, "shots": shots}, {"noise": channel}
     task = partial(_run_sequences, lengths, channel, shots)

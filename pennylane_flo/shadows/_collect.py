@@ -1,21 +1,33 @@
 """Takes a shadow on a device."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
 from pennylane.devices import Device
 from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_integer
 from pennylane_flo._kernels import sample_bits
 from pennylane_flo._lowering import Chain, is_block
 from pennylane_flo._measuring import gaussian_covariance
-from pennylane_flo._protocols import CHUNK, Backend, FilePath, Outcomes, Part, Run, as_parts, record
+from pennylane_flo._protocols import (
+    CHUNK,
+    DEFAULT_ENTANGLER,
+    Backend,
+    FilePath,
+    Outcomes,
+    Part,
+    Run,
+    as_parts,
+    record,
+)
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.gaussian import mirrored
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape, rotated
@@ -31,7 +43,7 @@ def collect(
     ensemble: str = "matching",
     shots_per_circuit: int = 1,
     seed: Any = None,
-    entangler: str | None = "CNOT",
+    entangler: str | None = DEFAULT_ENTANGLER,
     batch_size: int | None = None,
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
@@ -54,9 +66,11 @@ def collect(
         seed: Anything that ``numpy.random.default_rng`` takes. It fixes the circuits and, with
             ``batch_size``, the shots of PennyLane's simulators and of ``flo.matchgate``.
         entangler: The two-qubit gate for :func:`~pennylane_flo.synthesize`, or ``None`` to send the
-            templates whole, as ``flo.matchgate`` always gets them.
+            templates whole. If you name none, ``flo.matchgate`` gets them whole, even with noise,
+            and a Braket machine with ``verbatim=True`` gets them in its own gate.
         batch_size: The circuits in one call to the device. By default 100, or 2000 where the state
-            is prepared once. A plugin that makes each circuit a job gets them one at a time.
+            is prepared once. A plugin that makes each circuit a job gets them one at a time,
+            and a Braket machine no more than fit into one task.
         executor: A ``concurrent.futures`` executor for the batches. It does not change the result.
         checkpoint: A file that keeps every finished batch. The same call resumes from it, also
             with more ``snapshots`` or another ``batch_size``, and :func:`load` reads it at any
@@ -98,6 +112,8 @@ def collect(
     gates = {"prepare": preparation}
     if backend.plugin.moves_qubits:
         warnings.warn(backend.plugin.moves_qubits, stacklevel=2)
+    probes = (draw(ensemble, len(backend.wires), 0, range(k, k + 1))[0] for k in count())
+    backend.warn_if_noise_is_idle(_tapes(preparation, ensemble, shots, backend, probes))
     run = Run(
         "shadow", backend, task, circuits, shots, batch_size, settings, gates, seed, checkpoint
     )
@@ -136,12 +152,22 @@ def _run_tapes(
     indices: range,
     rng: np.random.Generator,
 ) -> dict[int, Part]:
-    wires, entangler = backend.wires, backend.entangler
-    circuits = draw(ensemble, len(wires), entropy, indices)
+    circuits = draw(ensemble, len(backend.wires), entropy, indices)
+    tapes = _tapes(preparation, ensemble, shots, backend, circuits)
+    return as_parts(ensemble, circuits, backend.sample(tapes, rng), indices.start)
+
+
+def _tapes(
+    preparation: Sequence[Operator],
+    ensemble: str,
+    shots: int,
+    backend: Backend,
+    circuits: Iterable[np.ndarray],
+) -> Iterator[QuantumScript]:
     # Merged with the preparation, a circuit would meet other noise than it does in a calibration.
     gates = [*preparation, *backend.plugin.barrier()]
-    tapes = (measurement_tape(gates, ensemble, row, wires, shots, entangler) for row in circuits)
-    return as_parts(ensemble, circuits, backend.sample(tapes, rng), indices.start)
+    for circuit in circuits:
+        yield measurement_tape(gates, ensemble, circuit, backend.wires, shots, backend.entangler)
 
 
 def _sample_directly(
