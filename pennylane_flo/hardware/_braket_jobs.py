@@ -74,7 +74,7 @@ def braket_plugin(device: Any, wires: Wires) -> Plugin:
 
 
 def _layout(aws_device: Any, labels: Wires, wires: Wires) -> Layout:
-    """The plugin has no option for qubits, so labels that name a line of them count as the choice."""
+    """The plugin has no option for qubits, so labels that name a line of them choose it."""
     layout = Layout(braket_machine(aws_device), len(labels), labels.indices(wires), "wires")
     graph = layout.machine.graph
     are_qubits = labels != Wires(range(len(labels))) and all(label in graph for label in labels)
@@ -147,11 +147,11 @@ class _Remote(PlacingPlugin):
 
         qubits = self.qubits or device.wires.indices(tapes[0].measurements[0].wires)
         results = [_bits(entry, qubits) for task in tasks for entry in task.entries()]
-        problems = [problem for task in tasks for problem in task.problems()]
+        errors = [task.error for task in tasks if task.error is not None]
         if all(bits is None for bits in results):
-            raise problems[0]
-        if problems:
-            warnings.warn(f"Some circuits have no result. {problems[0]}", stacklevel=2)
+            raise errors[0] if errors else qp.exceptions.DeviceError(tasks[0].failure())
+        if errors:
+            warnings.warn(f"A task for {self.name} ended in {errors[0]!r}.", stacklevel=2)
         return results
 
     def _circuit(self, tape: QuantumScript, device: Any) -> Any:
@@ -173,11 +173,11 @@ class _Remote(PlacingPlugin):
         if self.layout:
             add = Circuit().add_verbatim_box if self.natives else Circuit().add_circuit
             circuit = add(circuit, target_mapping=dict(enumerate(self.layout.qubits)))
-        # Otherwise physical qubits would be read in the order of their first gates.
-        return circuit.measure(sorted(circuit.qubits)) if self.layout else circuit
+            circuit.measure(sorted(circuit.qubits))  # Not in the order of their first gates.
+        return circuit
 
     def _program(self, circuit: Any, settings: BraketSettings) -> Any:
-        """A program set ignores ``disable_qubit_rewiring``, but keeps the qubits that its text names."""
+        """A program set ignores ``disable_qubit_rewiring``, so the text must name the qubits."""
         from braket.circuits.serialization import (
             IRType,
             OpenQASMSerializationProperties,
@@ -218,22 +218,14 @@ class _Task:
             return [None] * len(self.circuits)
         return [program[0] for program in self.result] if self.is_set else [self.result]
 
-    def problems(self) -> list[Exception]:
-        """Why circuits have no result."""
-        if self.error is not None:
-            return [self.error]
+    def failure(self) -> str:
+        """What the service says about a task that gave no shots."""
         if self.result is None:
-            reasons = [self.sent.metadata(True).get("failureReason", "it gave no result in time")]
+            reason = self.sent.metadata(True).get("failureReason", "It gave no result in time.")
         else:
-            failures = [entry for entry in self.entries() if not hasattr(entry, "measurements")]
-            reasons = [
-                getattr(getattr(failure, "failureMetadata", None), "failureReason", "cancelled")
-                for failure in failures
-            ]
-        return [
-            qp.exceptions.DeviceError(f"A circuit of the task {self.sent.id} failed: {reason}")
-            for reason in reasons
-        ]
+            details = getattr(self.entries()[0], "failureMetadata", None)
+            reason = details.failureReason if details else "It was cancelled."
+        return f"The task {self.sent.id} returned no shots: {reason}"
 
 
 def _run(tasks: Sequence[_Task], settings: BraketSettings) -> None:

@@ -103,9 +103,7 @@ class _Writer:
         elif kind in _ISING_AXES:
             self._ising(_ISING_AXES[kind], float(op.data[0]), wires)
         elif kind in _TARGET_AXES:
-            self._turn(_TARGET_AXES[kind], wires[1])
-            self._cz(wires)
-            self._turn(_TARGET_AXES[kind].conj().T, wires[1])
+            self._controlled(_TARGET_AXES[kind], wires)
         elif kind is qp.IsingXY or kind in _EXCHANGES:
             self._exchange(float(op.data[0]) if op.data else _EXCHANGES[kind], wires)
         elif op.has_decomposition and not isinstance(op, Channel):
@@ -126,6 +124,11 @@ class _Writer:
         self._zz(angle, wires)
         self._turn(to_z.conj().T, *wires)
 
+    def _controlled(self, to_z: np.ndarray, wires: Wires) -> None:
+        self._turn(to_z, wires[1])
+        self._cz(wires)
+        self._turn(to_z.conj().T, wires[1])
+
     def _exchange(self, angle: float, wires: Wires) -> None:
         if "xy" in self._names:
             self._fixed(qp.IsingXY(angle, wires))
@@ -134,13 +137,10 @@ class _Writer:
         elif self._coupling in ("cz", "cnot"):
             # Between CNOTs, X on the control and Z on the target are XX and ZZ.
             self._turn(_pulse(np.pi / 2, 0), *wires)
-            for gate in (
-                qp.CNOT(wires),
-                qp.RX(-angle / 2, wires[:1]),
-                qp.RZ(-angle / 2, wires[1:]),
-            ):
-                self.add(gate, gate)
-            self.add(cnot := qp.CNOT(wires), cnot)
+            self._controlled(_H, wires)
+            self._turn(_pulse(-angle / 2, 0), wires[0])
+            self._turn(_H @ _pulse(-angle / 2, 0) @ _H, wires[1])
+            self._controlled(_H, wires)
             self._turn(_pulse(-np.pi / 2, 0), *wires)
         else:
             self._ising(_H, -angle / 2, wires)
@@ -190,11 +190,9 @@ class _Writer:
             self._cz(wires)
             self._turn(_S, *wires)
         else:
-            self._turn(_H, second)
-            self._cz(wires)
-            self._turn(_pulse(angle, 0), second)
-            self._cz(wires)
-            self._turn(_H, second)
+            self._controlled(_H, wires)
+            self._turn(_H @ _pulse(angle, 0) @ _H, second)
+            self._controlled(_H, wires)
 
     def _xx(self, angle: float, wires: Wires) -> None:
         if self._coupling == "xx":
@@ -239,8 +237,9 @@ class _Writer:
 
     def _native_pulses(self, angle: float, phase: float, wire: Hashable) -> None:
         """Write a pulse up to a Z rotation, and take what was written out of the held matrix."""
+        frame = 0.0  # The axis that an RZ has turned into X.
         for turn, axis in self._playable(angle, phase):
-            turn, axis = float(turn), float(axis % (2 * np.pi))
+            turn, axis = float(turn), float((axis - frame) % (2 * np.pi))
             if "prx" in self._names:
                 self.gates.append(self._braket.PRx(turn, axis, [wire]))
             elif "gpi2" in self._names:
@@ -249,11 +248,11 @@ class _Writer:
             else:
                 self._rz(-axis, wire)
                 self.gates.append(qp.RX(turn, [wire]))
-                axis = 0.0
+                frame, axis = frame + axis, 0.0
             self._held[wire] = self._held[wire] @ _pulse(-turn, axis)
 
     def _playable(self, angle: float, phase: float) -> Iterator[tuple[float, float]]:
-        """Without ``prx``, a machine turns by π/2 or π only. That holds for Rigetti's ``rx`` too."""
+        """Without ``prx``, a machine turns by π/2 or π only. So does Rigetti's ``rx``."""
         if "prx" in self._names:
             yield angle, phase
         elif abs(angle - np.pi / 2) < _ROUNDING:

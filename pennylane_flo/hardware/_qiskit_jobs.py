@@ -43,7 +43,7 @@ class Qiskit(PlacingPlugin):
     """Both Qiskit devices transpile each circuit by itself, and may lay out each differently.
 
     ``qiskit.remote`` also puts a gate on the qubit whose number is the wire's label, but reads the
-    wire from the qubit at its position. So the circuits go to a copy whose labels are the positions.
+    wire from the qubit at its position. So the circuits go to a copy with positions as labels.
     """
 
     labels: Wires

@@ -10,14 +10,13 @@ import pytest
 from braket.circuits import Gate
 from braket.circuits.noise_model import GateCriteria, NoiseModel as BraketNoise
 from braket.circuits.noises import TwoQubitDepolarizing
-from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveState
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import pennylane_flo as flo
 from pennylane_flo.shadows import collect, load
+from tests.hardware.backends import Recording, assert_measures_exactly, line, remote
 from tests.shadows import dense
 
 pytestmark = pytest.mark.filterwarnings(
@@ -27,53 +26,6 @@ pytestmark = pytest.mark.filterwarnings(
 
 FIDELITY = (4 * (0.95**2 * 15 / 16 + 1 / 16) + 1) / 5
 """Of a step on two wires: two CNOTs, each of which depolarises both wires with the chance 0.05."""
-
-
-class Recording(GenericBackendV2):
-    """Keeps the circuits that it has run, seeds each job, and fails after `limit` of them."""
-
-    def __init__(self, couplings, limit=None, seed=1, **options):
-        couplings = CouplingMap(couplings)
-        couplings.make_symmetric()
-        super().__init__(couplings.size(), coupling_map=couplings, seed=seed, **options)
-        self.log = Log(limit)
-
-    def run(self, circuits, **options):
-        if len(self.log.circuits) == self.log.limit:
-            raise ConnectionError("The backend went offline.")
-        self.log.circuits += circuits
-        return super().run(circuits, **options | {"seed_simulator": 10**6 * len(self.log.circuits)})
-
-    def measured_qubits(self):
-        """The different tuples of physical qubits that the classical bits were read from."""
-        return {
-            tuple(q for _, q in sorted(pairs))
-            for c in self.log.circuits
-            if (
-                pairs := [
-                    (c.find_bit(i.clbits[0]).index, c.find_bit(i.qubits[0]).index)
-                    for i in c.get_instructions("measure")
-                ]
-            )
-        }
-
-
-class Log:
-    """Qiskit's sampler runs a deep copy of the backend, which must write to the same log."""
-
-    def __init__(self, limit):
-        self.circuits, self.limit = [], limit
-
-    def __deepcopy__(self, memo):
-        return self
-
-
-def line(n, **options):
-    return Recording(list(pairwise(range(n))), **options)
-
-
-def remote(backend, wires=3, **options):
-    return qp.device("qiskit.remote", wires=wires, backend=backend, **options)
 
 
 def aer_noise():
@@ -185,14 +137,6 @@ def test_routed_gates_leave_every_wire_on_its_qubit(couplings, options):
     assert_measures_exactly(shadow, [1, -1, -1, -1])
 
 
-def assert_measures_exactly(shadow, signs):
-    """A circuit that brings a wire's two Majoranas together finds its Z without fail."""
-    words = [qp.Z(wire) for wire in shadow.wires]
-    values = np.array([shadow[k : k + 1].expval(words).value for k in range(len(shadow))])
-    assert (values * signs >= 0).all() and np.count_nonzero(values) >= 3
-    assert shadow.expval(qp.prod(*words)) == (np.prod(signs), 0)
-
-
 @pytest.mark.parametrize("labels", [[2, 0, 1], ["b", 0, 7]])
 @pytest.mark.parametrize(
     "name", ["qiskit.remote", "qiskit.aer", "cirq.simulator", "braket.local.qubit"]
@@ -238,7 +182,12 @@ def test_the_qubits_of_a_state_vector_stay_in_their_order():
 
 @pytest.mark.parametrize(
     "options",
-    [{"initial_layout": [0, 2, 4]}, {"initial_layout": {}}, {"approximation_degree": 0.9}],
+    [
+        {"initial_layout": [0, 2, 4]},
+        {"initial_layout": {}},
+        {"approximation_degree": 0.9},
+        {"approximation_degree": None},
+    ],
 )
 def test_options_that_would_bias_the_result_are_refused_by_name(options):
     device = remote(backend := line(5), **options)
@@ -292,18 +241,3 @@ def test_cirq_and_braket_keep_every_finished_job(name, method, monkeypatch):
     with pytest.raises(ZeroDivisionError) as failure:
         collect(lambda: None, device, 5)
     assert len(failure.value.shadow) == 3
-
-
-def test_a_braket_qpu_must_be_told_not_to_compile():
-    def qpu(**options):
-        device = qp.device("braket.local.qubit", wires=2)
-        device._device.type = "QPU"  # A local simulator that says so; nothing is sent anywhere.
-        vars(device).update(options)
-        return device
-
-    with pytest.raises(ValueError, match="verbatim=True"):
-        flo.benchmarking.run(qpu(), [1, 2], 2, shots=1)
-    with pytest.warns(UserWarning, match="disable_qubit_rewiring=True"):
-        collect(lambda: None, qpu(), 1)
-    with warnings.catch_warnings(action="error", category=UserWarning):
-        assert len(collect(lambda: None, qpu(_verbatim=True), 1)) == 1

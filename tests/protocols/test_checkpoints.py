@@ -388,3 +388,30 @@ def test_a_benchmark_with_too_few_sequences_says_so(path):
         benchmark(path, Watched(2, limit=1))
     with pytest.raises(ValueError, match="only 1 so far. Resume"):
         flo.benchmarking.load(path)
+
+
+@pytest.mark.parametrize("entangler", ["IsingZZ", "IsingXY", "SISWAP"])
+def test_a_run_in_native_gates_resumes_in_the_same_gates(path, entangler):
+    def gates(*devices):
+        tapes = [tape for device in devices for job in device.jobs for tape in job]
+        return [op.name for tape in tapes for op in tape.operations if len(op.wires) > 1]
+
+    options = {"entangler": entangler, "ensemble": "passive"}
+    with pytest.raises(ConnectionError):
+        start(path, first := Watched(2, limit=1), **options)
+    with pytest.raises(ValueError, match=f"entangler \\('{entangler}' then, 'CNOT' now\\)"):
+        start(path, ensemble="passive")
+    shadow = start(path, second := Watched(2), **options)
+    assert gates(first, second) == [entangler] * (10 if entangler == "IsingXY" else 20)
+    assert (shadow.bits.sum(axis=1) == 1).all()
+
+    plan = Plan(range(2), 10, ensemble="passive", seed=1)
+    tapes = plan.tapes(lambda: qp.X(0), entangler=entangler)
+    assert {op.name for op in tapes[0].operations if len(op.wires) > 1} == {entangler}
+    assert dense.identical(plan.shadow(shadow.bits[:, None]), shadow)
+
+    path = path.with_name("benchmark.npz")
+    with pytest.raises(ConnectionError):
+        benchmark(path, first := Watched(2, limit=1), entangler=entangler)
+    assert dense.agrees(benchmark(path, second := Watched(2), entangler=entangler).signals, 1)
+    assert gates(first, second) == [entangler] * 60
