@@ -117,8 +117,8 @@ class Backend:
             form = f"in {self.entangler} gates" if self.entangler else "as whole templates"
             warnings.warn(
                 f"The noise on {self.device.name} met no gate, so the gates run without it. The "
-                f"random circuits are sent {form}. Pass the two-qubit gate that the noise is for "
-                "as entangler=.",
+                f"random circuits are sent {form}, and a device's noise meets what is left after "
+                "its own decomposition. Pass a gate that the noise is for as entangler=.",
                 stacklevel=3,
             )
 

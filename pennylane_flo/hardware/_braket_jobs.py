@@ -5,7 +5,8 @@ knows only the qubits 0, 1, 2, ... So it only translates the gates, and the task
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -209,8 +210,12 @@ class _Task:
         shots = self.shots * len(self.circuits)
         self.sent = settings.machine.run(content, shots=shots, **settings.run_options)
 
-    def wait(self, settings: BraketSettings) -> None:
-        self.result = self.sent.result()
+    @contextmanager
+    def keeping_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # noqa: BLE001
+            self.error = error
 
     def entries(self) -> list[Any]:
         """For each circuit its result, Braket's record of its failure, or ``None``."""
@@ -232,13 +237,13 @@ def _run(tasks: Sequence[_Task], settings: BraketSettings) -> None:
     """Send all tasks, and then wait for each. An error in one must not cost the others' shots."""
     for _ in range(1 + settings.retries):
         unfinished = [task for task in tasks if task.result is None and task.error is None]
-        for step in (_Task.send, _Task.wait):
-            for task in unfinished:
-                try:
-                    if task.error is None:
-                        step(task, settings)
-                except Exception as error:  # noqa: BLE001
-                    task.error = error
+        for task in unfinished:
+            with task.keeping_errors():
+                task.send(settings)
+        for task in unfinished:
+            if task.error is None:
+                with task.keeping_errors():
+                    task.result = task.sent.result()
 
 
 def _track(tasks: Sequence[_Task], tracker: qp.Tracker) -> None:

@@ -75,6 +75,10 @@ def qiskit_machine(name: str, target: Any, coupling_map: Any = None) -> Machine:
     pairs = coupling_map or target.build_coupling_map()
     qubits = range(target.num_qubits or 0)
     graph = _graph(qubits, combinations(qubits, 2) if pairs is None else pairs)
+    if "measure" in target.operation_names:
+        for qubit in qubits:
+            if not target.instruction_supported("measure", (qubit,)):  # IBM drops a faulty one.
+                graph.nodes[qubit]["readout"] = 1.0
     for gate in target.operation_names:
         for operands, properties in target[gate].items():
             if operands is None or (error := getattr(properties, "error", None)) is None:
@@ -93,7 +97,7 @@ def braket_machine(aws_device: Any) -> Machine:
     reported = getattr(aws_device.properties, "standardized", None)
     for qubit, properties in (getattr(reported, "oneQubitProperties", None) or {}).items():
         for entry in properties.oneQubitFidelity or ():
-            if entry.fidelityType.name == "READOUT" and int(qubit) in graph:
+            if getattr(entry.fidelityType, "name", None) == "READOUT" and int(qubit) in graph:
                 graph.nodes[int(qubit)]["readout"] = 1 - entry.fidelity
     for coupler, properties in (getattr(reported, "twoQubitProperties", None) or {}).items():
         first, second = map(int, coupler.split("-"))

@@ -66,7 +66,8 @@ def noise_model(backend: Any, qubits: Iterable[int] | Mapping[Hashable, int]) ->
         )
     machine = qiskit_machine(backend.name, backend.target)
     placed = _checked_qubits(qubits, machine)
-    flips = {wire: _flip_chances(backend, machine, qubit) for wire, qubit in placed.items()}
+    properties = backend.properties() if callable(getattr(backend, "properties", None)) else None
+    flips = {wire: _flip_chances(properties, machine, qubit) for wire, qubit in placed.items()}
     couplers = machine.graph.subgraph(placed.values()).edges
     if not any(map(any, flips.values())) and not any(map(machine.coupler_error, couplers)):
         raise ValueError(f"{machine.name} reports no errors for the qubits {[*placed.values()]}.")
@@ -100,9 +101,8 @@ def _checked_qubits(qubits: Any, machine: Machine) -> dict[Hashable, int]:
     return placed
 
 
-def _flip_chances(backend: Any, machine: Machine, qubit: int) -> tuple[float, float]:
+def _flip_chances(properties: Any, machine: Machine, qubit: int) -> tuple[float, float]:
     """The chances of reading a 0 as 1, and a 1 as 0. A ``Target`` holds only their mean."""
-    properties = backend.properties() if callable(getattr(backend, "properties", None)) else None
     reported = properties.qubit_property(qubit) if properties else {}
     if "prob_meas1_prep0" in reported and "prob_meas0_prep1" in reported:
         return reported["prob_meas1_prep0"][0], reported["prob_meas0_prep1"][0]
