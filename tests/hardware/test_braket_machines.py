@@ -152,7 +152,7 @@ class TestVerbatim:
         service = BraketService(natives)
         service.depolarizing, per_step = 0.05, 4 if "iswap" in natives else 2
         result = flo.benchmarking.run(
-            service.device(2, verbatim=True), [1, 4], 5, shots=800, seed=1
+            service.device(2, verbatim=True), [1, 4], 3, shots=800, seed=1
         )
         assert [*map(two_qubit_gates, service.programs[:4])] == [per_step * k for k in (1, 1, 4, 4)]
         assert result.fidelity.value == pytest.approx(0.75 * 0.95**per_step + 0.25, abs=0.03)

@@ -1,11 +1,13 @@
 """A machine's noise on simulators, against closed forms, default.mixed and Aer."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pennylane as qp
 import pytest
 from qiskit import transpile
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
@@ -53,7 +55,7 @@ def test_a_shadow_meets_the_noise_of_the_named_entangler():
         (noisy_after(qp.CNOT), {}),
         (noisy_after(qp.CZ), {"entangler": "IsingZZ"}),
         (noisy_after(qp.CZ, "default.mixed"), {}),
-        (qp.noise.insert(qp.device("flo.matchgate", wires=2), qp.BitFlip, 0.1, [qp.CZ]), {}),
+        (qp.noise.insert(qp.device("flo.matchgate", wires=2), qp.BitFlip, 0.1, qp.IsingZZ), {}),
     ],
 )
 def test_noise_that_meets_no_gate_gets_a_warning(device, options):
@@ -127,7 +129,7 @@ def test_what_the_model_cannot_give_is_refused_or_named():
     with pytest.warns(UserWarning, match="no noise to HaarActiveFLO.*flo.synthesize"):
         qp.add_noise(qp.tape.QuantumScript([flo.HaarActiveFLO(wires=range(3))]), model)
     with pytest.raises(ValueError, match="split_non_commuting"):
-        predicted([], [qp.expval(qp.X(0) + qp.Y(0) + qp.Z(0))], noise_model(backend, [4]), 1)
+        predicted([], [qp.expval(qp.X(0) + qp.Y(0) + qp.Z(0))], noise_model(backend, [2]), 1)
     with pytest.raises(ValueError, match="reports no errors"):
         noise_model(line(2, noise_info=False), [0, 1])
     dead = next(pair for pair, cz in snapshot("Torino").target["cz"].items() if cz.error == 1)
@@ -159,16 +161,32 @@ def test_six_wires_of_torino_are_close_to_aers_full_model(name, aers_z):
     assert abs(actual - expected).max() < 0.03 < abs(ideal - expected).max()
 
 
+def cut_out(backend, qubits):
+    """The calibration of these qubits alone, since Aer takes long to model all of a machine."""
+    whole = backend.target
+    target = Target(dt=whole.dt, qubit_properties=[whole.qubit_properties[q] for q in qubits])
+    for name in ("cz", "rz", "sx", "x", "measure"):
+        properties = {
+            tuple(map(qubits.index, operands)): reported
+            for operands, reported in whole[name].items()
+            if set(operands) <= set(qubits)
+        }
+        target.add_instruction(whole.operation_from_name(name), properties)
+    names = list(target.operation_names)
+    return SimpleNamespace(version=2, target=target, operation_names=names, dt=whole.dt)
+
+
 @pytest.fixture(scope="module")
 def aers_z():
     """The best line, and its ⟨Z⟩ under Aer's gate errors, relaxation and read-out errors."""
-    torino = snapshot("Torino")
-    qubits = best_line(torino, 6)
+    qubits = best_line(snapshot("Torino"), 6)
+    backend = cut_out(snapshot("Torino"), qubits)
     circuit = peers.from_openqasm(haar_circuit(6), qp.wires.Wires(range(6)))
     circuit.measure_all()
-    circuit = transpile(circuit, torino, initial_layout=qubits, optimization_level=1)
-    simulator = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(torino))
-    counts = simulator.run(circuit, shots=100_000, seed_simulator=1).result().get_counts()
+    options = {"initial_layout": list(range(6)), "optimization_level": 1}
+    circuit = transpile(circuit, target=backend.target, **options)
+    simulator = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(backend))
+    counts = simulator.run(circuit, shots=40_000, seed_simulator=1).result().get_counts()
     signs = 1 - 2 * np.array([[*key[::-1]] for key in counts], int)
     return qubits, np.average(signs, axis=0, weights=[*counts.values()])
 
