@@ -115,8 +115,9 @@ class Backend:
             return  # The plugin mends such a tape before it is run, or else the run refuses it.
         if is_idle:
             form = f"in {self.entangler} gates" if self.entangler else "as whole templates"
+            name = device_layers(self.device)[-1].name
             warnings.warn(
-                f"The noise on {self.device.name} met no gate, so the gates run without it. The "
+                f"The noise on {name} met no gate, so the gates run without it. The "
                 f"random circuits are sent {form}, and a device's noise meets what is left after "
                 "its own decomposition. Pass a gate that the noise is for as entangler=.",
                 stacklevel=3,

@@ -13,12 +13,12 @@ from qiskit_aer.noise import NoiseModel
 
 import pennylane_flo as flo
 from pennylane_flo.hardware import best_line, noise_model
-from pennylane_flo.shadows import collect
+from pennylane_flo.shadows import Plan, collect
 from pennylane_flo.templates import ENTANGLERS
 from tests.hardware import peers
 from tests.hardware.backends import line
 from tests.hardware.services import snapshot
-from tests.shadows import dense
+from tests.sampler.reference import majorana_matrix
 
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning", "ignore:Since backends now support:DeprecationWarning"
@@ -42,10 +42,14 @@ def test_benchmarking_meets_the_noise_of_the_named_entangler(entangler):
     assert result.fidelity.value == pytest.approx(0.75 * 0.9**2 + 0.25, abs=0.04)
 
 
-def test_a_shadow_meets_the_noise_of_the_named_entangler():
-    options = {"ensemble": "haar", "shots_per_circuit": 200, "seed": 1, "entangler": "CZ"}
-    parity = collect(lambda: None, noisy_after(qp.CZ), 2000, **options).expval(qp.Z(0) @ qp.Z(1))
-    assert dense.agrees(parity, 0.9**2) and not dense.agrees(parity, 1)
+@pytest.mark.parametrize("ensemble", ["matching", "haar"])
+def test_a_shadow_meets_the_noise_of_the_named_entangler(ensemble):
+    options = {"ensemble": ensemble, "shots_per_circuit": 400, "seed": 1}
+    shadow = collect(lambda: None, noisy_after(qp.CZ), 4000, entangler="CZ", **options)
+    tapes = Plan(range(2), 4000, **options).tapes(lambda: None, entangler="CZ")
+    expected = np.mean([0.9 ** sum(op.name == "CZ" for op in tape.operations) for tape in tapes])
+    assert shadow.expval(qp.Z(0) @ qp.Z(1)).value == pytest.approx(expected, abs=0.03)
+    assert expected < 0.95
 
 
 @pytest.mark.parametrize(
@@ -81,10 +85,14 @@ def test_a_rehearsal_resumes_only_with_the_gates_that_it_ran(tmp_path):
         collect(lambda: None, device, 3, checkpoint=path, entangler="CNOT")
 
 
-def manila(qubit):
+def flips(properties, qubit):
     """The chances of misreading 0 and 1."""
-    reported = snapshot("ManilaV2").properties().qubit_property(qubit)
+    reported = properties.qubit_property(qubit)
     return reported["prob_meas1_prep0"][0], reported["prob_meas0_prep1"][0]
+
+
+def manila(qubit):
+    return flips(snapshot("ManilaV2").properties(), qubit)
 
 
 def predicted(gates, measurements, model, wires, name="default.mixed", shots=None):
@@ -121,20 +129,29 @@ def test_readout_errors_act_in_the_basis_of_the_measurement(observable):
 
 
 def test_what_the_model_cannot_give_is_refused_or_named():
-    model = noise_model(backend := snapshot("ManilaV2"), [0, 1, 2])
+    model = noise_model(snapshot("ManilaV2"), [0, 1, 2])
     with pytest.raises(ValueError, match="qubits 0 and 2 are not coupled"):
         predicted([qp.CZ([0, 2])], [qp.probs()], model, 3)
     with pytest.raises(ValueError, match=r"no qubits for the wires \['a'\]"):
         predicted([], [qp.probs("a")], model, ["a"])
     with pytest.warns(UserWarning, match="no noise to HaarActiveFLO.*flo.synthesize"):
         qp.add_noise(qp.tape.QuantumScript([flo.HaarActiveFLO(wires=range(3))]), model)
-    with pytest.raises(ValueError, match="split_non_commuting"):
-        predicted([], [qp.expval(qp.X(0) + qp.Y(0) + qp.Z(0))], noise_model(backend, [2]), 1)
     with pytest.raises(ValueError, match="reports no errors"):
         noise_model(line(2, noise_info=False), [0, 1])
     dead = next(pair for pair, cz in snapshot("Torino").target["cz"].items() if cz.error == 1)
     with pytest.warns(UserWarning, match="dead coupler"):
         noise_model(snapshot("Torino"), dead)
+
+
+def test_very_unequal_readout_errors_need_one_circuit_for_each_basis():
+    reported = {"prob_meas1_prep0": (0.0, None), "prob_meas0_prep1": (0.1, None)}
+    backend = line(2)
+    backend.properties = lambda: SimpleNamespace(qubit_property=lambda qubit: reported)
+    model = noise_model(backend, [0])
+    circuit = qp.QNode(lambda: qp.expval(qp.X(0) + qp.Z(0)), qp.device("default.mixed", wires=1))
+    with pytest.raises(ValueError, match="split_non_commuting"):
+        qp.add_noise(circuit, model)()
+    assert qp.add_noise(qp.transforms.split_non_commuting(circuit), model)() == pytest.approx(1.1)
 
 
 @pytest.mark.parametrize("qubits", [[], [0, 0], [4, 5], [-1], [0.5], 2, {0, 1}, "01"])
@@ -143,9 +160,9 @@ def test_bad_qubits(qubits):
         noise_model(snapshot("ManilaV2"), qubits)
 
 
-def haar_circuit(n):
+def haar_circuit(n, entangler="CZ"):
     op = flo.HaarActiveFLO(wires=range(n), layout="paired", seed=n)
-    return flo.synthesize(qp.tape.QuantumScript([op]), "CZ")[0][0]
+    return flo.synthesize(qp.tape.QuantumScript([op]), entangler)[0][0]
 
 
 def all_z(n):
@@ -191,22 +208,68 @@ def aers_z():
     return qubits, np.average(signs, axis=0, weights=[*counts.values()])
 
 
-def test_the_matchgate_device_is_exact_under_the_model():
-    gates, model = haar_circuit(4).operations, noise_model(snapshot("ManilaV2"), [4, 3, 2, 1])
-    ours, theirs = (
-        predicted(gates, all_z(4), model, 4, d) for d in ("flo.matchgate", "default.mixed")
+@pytest.mark.parametrize("entangler", ENTANGLERS)
+def test_the_matchgate_device_is_exact_under_the_model(entangler):
+    gates = haar_circuit(3, entangler).operations
+    model = noise_model(snapshot("ManilaV2"), [4, 3, 2])
+    measurements = [*all_z(3), qp.expval(qp.X(0) @ qp.Y(1))]
+    np.testing.assert_allclose(
+        predicted(gates, measurements, model, 3, "flo.matchgate"),
+        predicted(gates, measurements, model, 3, "default.mixed"),
+        atol=1e-10,
     )
-    np.testing.assert_allclose(ours, theirs, atol=1e-10)
 
 
-def test_fifty_wires_give_every_z_and_shots_that_agree_with_them():
-    n, shots, torino = 50, 2000, snapshot("Torino")
-    gates = [qp.X(0), *haar_circuit(n).operations]
-    model = noise_model(torino, best_line(torino, n))
-    exact = np.array(predicted(gates, all_z(n), model, n, "flo.matchgate"))
-    bits = predicted(gates, [qp.sample()], model, n, "flo.matchgate", shots)
-    means = 1 - 2 * bits.mean(axis=0)
-    assert shots * np.sum((means - exact) ** 2) < 90 < shots * np.sum(means**2)
+def damped_z(backend, qubits):
+    """⟨Z⟩ from the covariance matrix, of which noise shrinks each string that it touches.
+
+    Noise on a pair commutes with the gates on that pair, so it may follow each IsingXX.
+    """
+    n = len(qubits)
+    gamma, wire = np.kron(np.eye(n), [[0.0, 1], [-1, 0]]), np.arange(2 * n) // 2
+    left, right = np.minimum.outer(wire, wire), np.maximum.outer(wire, wire)
+    for gate in flo.HaarActiveFLO(wires=range(n), layout="paired", seed=n).decomposition():
+        q, O = gate.wires[0], majorana_matrix(gate.matrix())
+        modes = slice(2 * q, 2 * q + len(O))
+        gamma[modes] = O @ gamma[modes]
+        gamma[:, modes] = gamma[:, modes] @ O.T
+        if len(gate.wires) == 2:
+            error = backend.target["cz"][qubits[q], qubits[q + 1]].error
+            gamma[(left <= q + 1) & (right >= q)] *= 1 - 4 * error / 3
+    properties = backend.properties()
+    up, down = np.transpose([flips(properties, qubit) for qubit in qubits])
+    return (1 - up - down) * np.diagonal(gamma, 1)[::2] + down - up
+
+
+@pytest.mark.parametrize(("n", "name"), [(4, "default.mixed"), (50, "flo.matchgate")])
+def test_every_z_is_exact_and_shots_agree(n, name):
+    torino, shots = snapshot("Torino"), 500 if n == 50 else 50_000
+    qubits = best_line(torino, n)
+    gates, model = haar_circuit(n).operations, noise_model(torino, qubits)
+    exact = damped_z(torino, qubits)
+    np.testing.assert_allclose(predicted(gates, all_z(n), model, n, name), exact, atol=1e-10)
+
+    means = 1 - 2 * predicted(gates, [qp.sample()], model, n, name, shots).mean(axis=0)
+    noiseless = predicted(gates, all_z(n), qp.NoiseModel({}), n, "flo.matchgate")
+    assert abs(means - exact).max() < 4 / np.sqrt(shots)
+    assert np.linalg.norm(means - exact) < np.linalg.norm(means - noiseless)
+
+
+def test_a_shadow_of_clifford_circuits_runs_under_the_model():
+    model = noise_model(snapshot("ManilaV2"), [0, 1, 2])
+    shadows = [
+        collect(
+            lambda: qp.X(0),
+            qp.add_noise(qp.device(name, wires=3), model),
+            4000,
+            shots_per_circuit=1000,
+            entangler="CZ",
+            seed=1,
+        )
+        for name in ("flo.matchgate", "default.mixed")
+    ]
+    ours, theirs = (shadow.bits.reshape(4, 1000, 3).mean(axis=1) for shadow in shadows)
+    assert abs(ours - theirs).max() < 0.07 < abs(ours - theirs[::-1]).max()
 
 
 def test_the_protocols_run_under_the_model():
