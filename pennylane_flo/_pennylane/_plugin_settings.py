@@ -38,9 +38,9 @@ def qiskit_copy(device: Any, options: dict[str, Any], on_compiled: Callable[[], 
         twin.compile_circuits = compile_circuits
         return twin
 
-    inner = None
+    inner: Any = None
     for layer in reversed(device_layers(device)):
-        link = {} if inner is None else {"_original_device": inner}
+        link: dict[str, Any] = {} if inner is None else {"_original_device": inner}
         if isinstance(layer, LegacyDeviceFacade):
             target = changed(layer.target_device, transpile_args=options)
             inner = _copy(layer, _device=target, **link)

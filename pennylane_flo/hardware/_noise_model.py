@@ -1,9 +1,11 @@
 """A PennyLane noise model from the calibration of a Qiskit backend."""
 
+import copy
 import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.measurements import MeasurementProcess, MeasurementTransform, SampleMeasurement
 from pennylane.operation import Channel, Operator
+from pennylane.wires import Wires
 
 from pennylane_flo._checks import checked_integer
 from pennylane_flo._pennylane import unrecorded
@@ -145,8 +148,7 @@ class _Noise:
         # On d = 4 levels, the chance of a Pauli error is (d + 1) / d times the average infidelity.
         chance = min(1.0, 1.25 * self.machine.coupler_error((first, second), QISKIT_NAMES[name]))
         if chance:
-            weights = np.sqrt([1 - chance, *[chance / 15] * 15])
-            qp.QubitChannel(list(weights[:, None, None] * _PAULI_PAIRS), op.wires)
+            copy.copy(_depolarizing(chance, op.wires)).queue()
 
     def misread(self, measurement: MeasurementProcess, **metadata: Any) -> None:
         """Queue the read-out errors.
@@ -171,7 +173,7 @@ class _Noise:
             qp.apply(gate)
         for wire, flips in self.flips.items():
             if any(flips):
-                qp.QubitChannel(_readout_kraus(*flips, sorted(axes[wire] or "Z"), wire), [wire])
+                _misreading(*flips, "".join(sorted(axes[wire] or "Z")), wire).queue()
         for gate in reversed(rotations):
             qp.adjoint(qp.apply(gate), lazy=False)
 
@@ -184,7 +186,22 @@ class _Noise:
         return [self.qubits[wire] for wire in item.wires]
 
 
-def _readout_kraus(up: float, down: float, axes: list[str], wire: Hashable) -> list[np.ndarray]:
+# PennyLane is slow to build a channel, and to compare two that are not the same object.
+@lru_cache(maxsize=2**10)
+def _depolarizing(chance: float, wires: Wires) -> Channel:
+    """One of the 15 Pauli errors on two wires, with this ``chance`` in all."""
+    weights = np.sqrt([1 - chance, *[chance / 15] * 15])
+    with unrecorded():
+        return qp.QubitChannel(list(weights[:, None, None] * _PAULI_PAIRS), wires)
+
+
+@lru_cache(maxsize=2**10)
+def _misreading(up: float, down: float, axes: str, wire: Hashable) -> Channel:
+    with unrecorded():
+        return qp.QubitChannel(_readout_kraus(up, down, axes, wire), [wire])
+
+
+def _readout_kraus(up: float, down: float, axes: str, wire: Hashable) -> list[np.ndarray]:
     """A channel after which 0 has become 1 with the chance ``up``, and 1 become 0 with ``down``.
 
     That holds along each of the ``axes``.
