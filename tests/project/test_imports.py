@@ -22,6 +22,7 @@ ORDER = [
     "_frames",
     "_measuring",
     "_shots",
+    "states",
     "transforms",
     "models",
     "device",
