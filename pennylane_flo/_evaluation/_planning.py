@@ -31,8 +31,8 @@ from pennylane_flo.gaussian import Circuit
 
 P = TypeVar("P", bound=Plan)
 
-_MOST_FRAMES = 4
-"""A frame that does not serve seldom has a dearer one that does."""
+_MOST_FRAMES = 6
+"""A frame's cost is only a guess at its plan's, but a much dearer frame seldom serves better."""
 
 _WORTH_SPLITTING = 0.05
 """The seconds from which it pays to look for separate frames."""
@@ -55,15 +55,30 @@ def plans_for(program: Program, make: Callable[[Framed], P]) -> list[P] | Obstac
 
 
 def _cheapest(program: Program, make: Callable[[Framed], P]) -> P | Obstacle:
+    """The plan with the fewest terms, among those of the best frames."""
+    best: P | None = None
     obstacles = []
     for framed in islice(framings(program), _MOST_FRAMES):
-        try:
-            if not isinstance(framed, Obstacle):
-                return make(framed)
-            obstacles.append(framed)
-        except Obstacle as obstacle:  # Formulas raise theirs, from deep within.
-            obstacles.append(obstacle)
+        plan = framed if isinstance(framed, Obstacle) else _attempt(make, framed)
+        if isinstance(plan, Obstacle):
+            obstacles.append(plan)
+        elif plan.terms == 1 or not plan.has_expansions:
+            return plan
+        elif best is None or plan.terms < best.terms:
+            best = plan
+    if best is not None:
+        return best
+    past_limit = [obstacle for obstacle in obstacles if obstacle.terms is not None]
+    if obstacles[0] in past_limit:
+        return min(past_limit, key=lambda obstacle: obstacle.terms or 0)
     return obstacles[0]
+
+
+def _attempt(make: Callable[[Framed], P], framed: Framed) -> P | Obstacle:
+    try:
+        return make(framed)
+    except Obstacle as obstacle:  # Formulas raise theirs, from deep within.
+        return obstacle
 
 
 def _by_need(program: Program) -> list[Program]:

@@ -71,7 +71,7 @@ def framings(program: Program) -> Iterator[Framed | Obstacle]:
     """The program in each frame that is worth a try, the cheapest first. Obstacles come last."""
     dearer: list[Framed] = []
     obstacles: list[Obstacle] = []
-    misses = [inf]
+    misses, outlines = [inf], set[tuple]()
     for frame in _hopeful_first(_frames(program), program.n, dearer):
         if isinstance(frame, Obstacle):
             obstacles.append(frame)
@@ -79,9 +79,13 @@ def framings(program: Program) -> Iterator[Framed | Obstacle]:
         misses.append(frame.program.near_miss or inf)
         if isinstance(finished := frame.finished(), Obstacle):
             obstacles.append(finished)
+        elif (outline := _outline(finished)) in outlines:
+            continue
         elif cost := _cost(finished):
+            outlines.add(outline)
             dearer.append(Framed(frame, finished, cost))
         else:
+            outlines.add(outline)
             yield Framed(frame, finished, 0.0)
     near_miss = None if min(misses) == inf else min(misses)
     for frame, finished, cost in sorted(dearer, key=lambda framed: framed.cost):
@@ -106,6 +110,23 @@ def _hopeful_first(
         is_settled = any(framed.cost < _UNSUITED for framed in dearer)
         if frame.misfits <= most or frame.program.near_miss or not is_settled:
             yield frame
+
+
+def _outline(program: Program) -> tuple:
+    """What frames have in common that differ only in spelling, and so serve the same requests."""
+    view = program.last_probe.view
+    sums = [
+        (len(g.products), g.wires, g.cone) for g in program.instructions if type(g) is Expansion
+    ]
+    ends = frozenset(program.inputs), frozenset(program.outputs)
+    return (
+        *sums,
+        *program.rings,
+        ends,
+        view.cliffords is None,
+        len(view.bit_gates),
+        *view.places.values(),
+    )
 
 
 def _cost(program: Program) -> float:
