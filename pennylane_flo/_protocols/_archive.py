@@ -18,7 +18,7 @@ from pennylane.wires import Wires
 from pennylane_flo._checks import check_entries
 
 FORMAT = "pennylane-flo"
-VERSION = 2
+VERSION = 3
 
 FilePath = str | os.PathLike[str]
 
@@ -46,8 +46,8 @@ class Part(NamedTuple):
         """The number of shots of each circuit."""
         return self.bits.shape[1]
 
-    def cut(self, index: slice) -> "Part":
-        """Some of the circuits, with their outcomes."""
+    def cut(self, index: slice | np.ndarray) -> "Part":
+        """Some of the circuits, by a slice or a mask, with their outcomes."""
         return Part(self.ensemble, self.circuits[index], self.bits[index])
 
 
@@ -64,7 +64,10 @@ def merged(parts: Sequence[Part]) -> list[Part]:
 
 
 class Archive(NamedTuple):
-    """What a file holds. ``details`` are the header's entries that only some kinds have."""
+    """What a file holds.
+
+    ``details`` are what only some files have: entries of the header, and the array ``"runs"``.
+    """
 
     kind: str
     wires: Wires
@@ -89,7 +92,10 @@ def dump_archive(file: IO[bytes], archive: Archive) -> None:
         "ensembles": [part.ensemble for part in archive.parts],
         **archive.details,
     }
-    arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
+    arrays: dict[str, Any] = {}
+    if "runs" in header:
+        arrays["runs"], header["joined"] = header.pop("runs"), True
+    arrays["header"] = np.array(json.dumps(header))
     for k, part in enumerate(archive.parts):
         arrays |= {f"circuits_{k}": part.circuits, f"bits_{k}": part.bits}
     np.savez(file, **arrays)
@@ -175,6 +181,11 @@ def _read_members(members: zipfile.ZipFile, kind: str) -> Archive:
         raise ValueError(f"its arrays are not circuits and bits on {len(labels)} wires.")
     if len({part.ensemble == "passive" for part in parts}) > 1:
         raise ValueError("it mixes passive circuits with others.")
+    header.pop("runs", None)
+    if header.pop("joined", False):
+        runs = header["runs"] = _read_array(members, "runs")
+        if runs.dtype.kind != "u" or runs.shape != (sum(p.size * p.shots for p in parts),):
+            raise ValueError("it does not have a run for each shot.")
     if version == 1 and "run" in header:
         _upgrade_run(header["run"], kind)
     return Archive(kind, Wires(list(labels)), parts, header)

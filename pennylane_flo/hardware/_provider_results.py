@@ -14,17 +14,87 @@ from pennylane.wires import Wires
 from pennylane_flo._checks import check_entries
 
 
-def listed_results(results: Any) -> list[Any]:
-    """The user's ``results``, with one entry for each circuit."""
+_CSV_HINT = (
+    " It looks like a bit string that was turned into an integer, as a CSV reader does, and so lost "
+    "its leading zeros. Read the column as text, such as by pandas.read_csv(path, dtype=str)."
+)
+
+
+def listed_results(results: Any, count: int) -> list[Any]:
+    """The user's ``results``, with one entry for each of ``count`` circuits."""
     if hasattr(results, "get_counts") and hasattr(results, "results"):  # Qiskit's backend.run
-        return list(results.results)
+        results = results.results
+    elif hasattr(results, "ngroups"):  # A pandas groupby, which gives pairs of a key and a group
+        results = dict(iter(results))
+    elif _is_column(results):
+        results = _column_of_results(results, count)
+    if isinstance(results, Mapping) and not _holds_counts(results):
+        return _in_order(results, count)
     single = isinstance(results, Mapping | str) or hasattr(results, "columns")
     if single or not isinstance(results, Iterable) and not hasattr(results, "__getitem__"):
+        hint = ' From a table, pass table.groupby("circuit")["bits"], by its own column names.'
         raise TypeError(
-            "results must be a list with one entry for each circuit, not a "
-            f"{type(results).__name__}."
+            "results must be a list with one entry for each circuit, or a mapping from the "
+            f"circuits' numbers to such entries, not this {type(results).__name__}."
+            + (hint if hasattr(results, "columns") else "")
         )
-    return list(results)
+    if len(results := list(results)) != count:
+        raise ValueError(
+            f"results must have one entry for each of the plan's {count} circuits, not "
+            f"{len(results)}. Put None in the place of each job that did not come back, or pass a "
+            "dictionary from each circuit's number to its result."
+        )
+    return results
+
+
+def _is_column(value: Any) -> bool:
+    """Whether it is a pandas ``Series``."""
+    return hasattr(value, "value_counts") and hasattr(value, "iloc") and value.ndim == 1
+
+
+def _holds_counts(mapping: Mapping[Any, Any]) -> bool:
+    """Whether it is one circuit's counts, where a mapping to results was expected."""
+    values = mapping.values()
+    return bool(mapping) and all(isinstance(v, Real) and v == v for v in values)
+
+
+def _column_of_results(column: Any, count: int) -> Any:
+    """A mapping if the column's index numbers the circuits, and otherwise its entries in order."""
+    if column.index.nlevels > 1:  # As from groupby("circuit")["bits"].value_counts()
+        return {key: group.droplevel(0) for key, group in column.groupby(level=0)}
+    if column.name == "count" and column.dtype.kind in "iu":
+        return column.to_dict()  # One circuit's value_counts(), which is refused as such.
+    entries = [None if gap else entry for entry, gap in zip(column, column.isna(), strict=True)]
+    numbers = [*map(_circuit_number, column.index)]
+    fits = len(set(numbers)) == len(numbers) and all(k in range(count) for k in numbers)
+    # An index of integers with no name may be only the rows' places before they were sorted.
+    is_rows = column.index.name is None and column.index.dtype.kind in "iu" and len(column) == count
+    if not fits or is_rows:
+        return entries
+    return _in_order(dict(zip(numbers, entries, strict=True)), count)
+
+
+def _circuit_number(key: Any) -> int | None:
+    if isinstance(key, str):
+        return int(key) if key.strip().isdecimal() else None
+    return int(key) if isinstance(key, Integral) and not isinstance(key, bool) else None  # type: ignore[call-overload]
+
+
+def _in_order(results: Mapping[Any, Any], count: int) -> list[Any]:
+    """Each circuit's result, or ``None`` if the mapping has no key for it."""
+    keys: dict[int, Any] = {}
+    for key in results:
+        if (number := _circuit_number(key)) is None or not 0 <= number < count:
+            raise ValueError(
+                f"The keys of results must be numbers of the plan's circuits, from 0 to {count - 1}, "
+                f"but one is {key!r}. A slice of a plan numbers its circuits from 0 again."
+            )
+        if number in keys:
+            raise ValueError(
+                f"results has circuit {number} twice: as {keys[number]!r} and {key!r}."
+            )
+        keys[number] = key
+    return [results[keys[k]] if k in keys else None for k in range(count)]
 
 
 def read_bits(
@@ -32,6 +102,8 @@ def read_bits(
 ) -> np.ndarray | None:
     """The bits of ``result``, which errors call ``name``, or ``None`` if it has no shots."""
     n = len(wires)
+    if hasattr(result, "columns") and _is_text_column(result):
+        result = result.iloc[:, 0]
     try:
         if (bits := _from_provider(result, wires)) is not None:
             little_endian = False
@@ -39,6 +111,8 @@ def read_bits(
             return None
         elif isinstance(result, Mapping):
             bits = _from_counts(result, n, little_endian)
+        elif _is_column(result):
+            bits = _from_column(result, n, little_endian)
         else:
             bits = _from_array(result, n, little_endian)
         if not len(bits):
@@ -54,8 +128,10 @@ def read_bits(
 
 def _from_provider(result: Any, wires: Wires) -> np.ndarray | None:
     """The bits of an object that knows their order, or ``None`` for any other."""
-    if isinstance(result, np.ndarray | str):
+    if isinstance(result, np.ndarray | str) or _is_column(result):
         return None
+    if hasattr(result, "failureMetadata"):  # A program of Braket's program set that failed
+        return np.empty((0, len(wires)))
     if hasattr(result, "to_bool_array"):  # Qiskit's BitArray
         if result.size != 1:
             raise ValueError(f"it holds the shots of {result.size} circuits.")
@@ -139,6 +215,33 @@ def _from_columns(columns: Mapping[Any, Any], wires: Wires) -> np.ndarray:
     return np.column_stack([np.asarray(columns[key]) for key in order])
 
 
+def _is_text_column(table: Any) -> bool:
+    """Whether a pandas table has just one column, of strings."""
+    return (
+        len(table.columns) == 1
+        and table.iloc[:, 0].dtype.kind in "OU"
+        and len(table) > 0
+        and isinstance(table.iloc[0, 0], str)
+    )
+
+
+def _from_column(column: Any, n: int, little_endian: bool | None) -> np.ndarray:
+    """A pandas column of outcomes, or of counts with the outcomes as its index."""
+    keys = [key[0] if isinstance(key, tuple) and len(key) == 1 else key for key in column.index]
+    has_outcomes = all(isinstance(key, str) and re.fullmatch(f"[01]{{{n}}}", key) for key in keys)
+    if column.dtype.kind in "iuf" and (
+        column.name in ("count", "proportion") or column.index.nlevels > 1 or has_outcomes
+    ):
+        return _from_counts(dict(zip(keys, column, strict=True)), n, little_endian)
+    return _from_array(column.dropna().tolist(), n, little_endian)
+
+
+def _csv_hint(number: Any, n: int) -> str:
+    """Advice, if the number's decimal digits could be ``n`` bits without their leading zeros."""
+    is_whole = isinstance(number, Real) and not isinstance(number, bool) and number % 1 == 0
+    return _CSV_HINT if is_whole and re.fullmatch(f"[01]{{1,{n}}}", str(int(number))) else ""
+
+
 def _from_counts(counts: Mapping[Any, Any], n: int, little_endian: bool | None) -> np.ndarray:
     repeats = [_whole_number(count) for count in counts.values()]
     check_entries(sum(repeats) * n // 8, f"its counts add up to {sum(repeats):,}, which")
@@ -165,15 +268,15 @@ def _from_key(key: Any, n: int, little_endian: bool | None) -> list[int]:
     if not isinstance(key, Integral) and not re.fullmatch("0x[0-9a-f]+|0b[01]+", text.lower()):
         hint = " If the keys are integers written as text, as in JSON, convert them with int."
         is_decimal = text.isdecimal() and text.strip("01")
-        raise ValueError(f"it has the outcome {key!r}.{hint if is_decimal else ''}")
+        raise ValueError(f"it has the outcome {key!r}.{hint if is_decimal else _csv_hint(key, n)}")
     if little_endian is None:
         raise ValueError(
             f"its outcome {key!r} is a number, so the order of the bits is ambiguous. Pass "
             "little_endian=True if the first wire is the lowest bit, as in Qiskit, or "
-            "little_endian=False if it is the highest, as in Cirq."
+            "little_endian=False if it is the highest, as in Cirq." + _csv_hint(key, n)
         )
     if not 0 <= (number := int(text, 0) if text else int(key)) < 2**n:
-        raise ValueError(f"its outcome {key!r} does not fit into so many.")
+        raise ValueError(f"its outcome {key!r} does not fit into so many.{_csv_hint(key, n)}")
     return [int(digit) for digit in f"{number:0{n}b}"]
 
 
@@ -183,13 +286,17 @@ def _from_array(result: Any, n: int, little_endian: bool | None) -> np.ndarray:
         bits = np.asarray(result)
     except ValueError:
         raise ValueError("its shots differ in length.") from None
-    if bits.dtype.kind == "U":
+    if bits.dtype.kind in "UT" or bits.size and all(isinstance(bit, str) for bit in bits.flat):
         return np.array([_from_key(key, n, little_endian) for key in bits.ravel().tolist()])
     if not bits.size:
         return np.empty((0, n))
     if bits.dtype.kind not in "biuf" and not all(isinstance(bit, Real) for bit in bits.flat):
         raise ValueError(f"it is a {type(result).__name__}, which cannot be read as bits.")
     squeezed = bits.squeeze()
+    # One shot is n bits, so anything else along one axis may be bit strings that were parsed.
+    is_parsed = n > 1 and squeezed.ndim < 2 and (squeezed.size != n or squeezed.max() > 1)
+    if is_parsed and (hint := _csv_hint(largest := squeezed.max(), n)):
+        raise ValueError(f"its shape is {bits.shape}, and it holds the number {largest}.{hint}")
     if squeezed.shape == (n,) or n == 1 and squeezed.ndim < 2 and bits.shape[1:][-1:] in ((), (1,)):
         return squeezed.reshape(-1, n)
-    return squeezed if squeezed.ndim == 2 else bits
+    return squeezed if squeezed.ndim == 2 else np.atleast_1d(bits)

@@ -1,4 +1,4 @@
-"""Notices bit strings that were handed over in reverse.
+"""Notices bit strings that were handed over in reverse, or results that were sorted by name.
 
 In the wrong order, a bit belongs to another pair of Majoranas than the one it measured, and the
 circuit's random signs turn every entry of the covariance into noise. So the two orders are compared
@@ -10,11 +10,10 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from pennylane.wires import Wires
 from scipy.special import logsumexp
 
-from pennylane_flo._protocols import Part
-from pennylane_flo.shadows._error_bars import Estimator, cut, estimate
+from pennylane_flo._protocols import Part, as_parts
+from pennylane_flo.shadows._error_bars import Estimator, Sample, estimate
 from pennylane_flo.shadows._monomial_estimates import monomial_estimator
 from pennylane_flo.shadows._normal_order import Ladders
 from pennylane_flo.shadows._passive import passive_estimator
@@ -30,22 +29,40 @@ _ENTRIES = 4096
 """About the most entries to look at: those nearest the diagonal."""
 
 
-def warn_if_reversed(wires: Wires, parts: Sequence[Part]) -> None:
-    """Warn if the bits show a clear signal in reverse, and much less as they are."""
-    n = len(wires)
-    count = min(sum(part.size for part in parts), _CIRCUITS_PER_WIRE * n)
-    if n == 1 or count < 2 * n:
+def warn_if_out_of_order(
+    ensemble: str, circuits: np.ndarray, outcomes: Sequence[np.ndarray | None]
+) -> None:
+    """Warn if the bits show a clear signal in another order, and much less as they are."""
+    n = next(bits.shape[1] for bits in outcomes if bits is not None)
+
+    def first_shots(outcomes: Sequence[np.ndarray | None]) -> list[Part]:
+        some = [k for k, bits in enumerate(outcomes) if bits is not None][: _CIRCUITS_PER_WIRE * n]
+        parts = as_parts(ensemble, circuits[some], [outcomes[k] for k in some]).values()
+        return resampled([*parts], min(_MOST_SHOTS, max(part.shots for part in parts)))
+
+    parts = first_shots(outcomes)
+    if n == 1 or sum(part.size for part in parts) < 2 * n:
         return
-    parts = cut(parts, range(count))
-    parts = resampled(parts, min(_MOST_SHOTS, max(part.shots for part in parts)))
-    reverse = _log_odds([part._replace(bits=part.bits[..., ::-1].copy()) for part in parts], n)
-    if reverse > _LOG_ODDS and reverse > _LOG_ODDS + 2 * _log_odds(parts, n):
+    threshold = _LOG_ODDS + 2 * max(_log_odds(parts, n), 0)
+    if (
+        _log_odds([part._replace(bits=part.bits[..., ::-1].copy()) for part in parts], n)
+        > threshold
+    ):
         warnings.warn(
             "These bits show clearly more signal when they are read in reverse, so their order is "
             "probably wrong. Pass little_endian=True if the first wire is the last bit, as in "
             "Qiskit's counts, and not if it is the first bit.",
             stacklevel=3,
         )
+    elif len(outcomes) > 10:
+        places = np.argsort(sorted(range(len(outcomes)), key=str))
+        if _log_odds(first_shots([outcomes[k] for k in places]), n) > threshold:
+            warnings.warn(
+                "These results show clearly more signal if they were sorted by name, as 0, 1, 10, "
+                "11, and so on, so they probably do not belong to their circuits. Pass a "
+                "dictionary from each circuit's number to its result.",
+                stacklevel=3,
+            )
 
 
 def _log_odds(parts: Sequence[Part], n: int) -> float:
@@ -53,7 +70,7 @@ def _log_odds(parts: Sequence[Part], n: int) -> float:
     count = sum(part.size for part in parts)
     entries = _one_body_entries if parts[0].ensemble == "passive" else _covariance_entries
     estimator, on_one_wire = entries(n)
-    value, stderr = estimate(estimator, parts, 1, None)
+    value, stderr = estimate(estimator, Sample(parts))
 
     # Each entry's sum over the root of its sum of squares has tails no heavier than a normal one.
     scale = np.sqrt(((count - 1) * stderr**2 + np.abs(value) ** 2) / count)

@@ -5,7 +5,6 @@ estimate is a weighted mean of those averages, and its error comes from their sp
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from math import comb
 from typing import Any, NamedTuple
 
@@ -14,9 +13,19 @@ from scipy import sparse
 from tqdm import tqdm
 
 from pennylane_flo._estimate import Estimate
-from pennylane_flo._kernels import kernel, spread
 from pennylane_flo._protocols import CHUNK, PATIENCE, Part
-from pennylane_flo.shadows._strata import Stratum, stratified
+from pennylane_flo.shadows._few_circuits import Tails
+from pennylane_flo.shadows._selection import EVERY_SHOT, Selection
+from pennylane_flo.shadows._strata import Block, Stratum, stratified
+from pennylane_flo.shadows._tally import Sums, Tally
+
+
+class Sample(NamedTuple):
+    """The shots of ``parts`` that pass ``selection``, without a block that a jackknife omits."""
+
+    parts: Sequence[Part]
+    selection: Selection = EVERY_SHOT
+    omitted: Block | None = None
 
 
 class Estimator(NamedTuple):
@@ -29,6 +38,7 @@ class Estimator(NamedTuple):
         pairs: Half the Majorana degree of each feature.
         weights: ``[feature, output]``.
         chances: For monomials, the chance that a Clifford circuit measures each.
+        tails: Says how many circuits the outputs' error bars need.
     """
 
     features: Callable[[Part], Any]
@@ -36,20 +46,23 @@ class Estimator(NamedTuple):
     pairs: np.ndarray
     weights: sparse.csr_array
     chances: np.ndarray | None = None
-
-
-class Sums(NamedTuple):
-    """The sums, over some circuits, of each output and of its squared modulus."""
-
-    values: np.ndarray
-    squares: np.ndarray
+    tails: Callable[[], Tails] = Tails
 
 
 class Calibration(NamedTuple):
-    """The factor by which noise scales each degree 0, 2, ..., 2n, and the factors' covariance."""
+    """The factor by which noise scales each degree 0, 2, ..., 2n, and the factors' covariance.
+
+    Attributes:
+        moves: If the factors come from the very circuits that they correct, this gives
+            ``[circuit, degree]``: how far each of some circuits, of the stratum with the given
+            number, moves the factor of each degree that the estimator has.
+        cost: The numbers that this takes for one circuit of the given part.
+    """
 
     factors: np.ndarray
     covariance: np.ndarray
+    moves: Callable[[Part, int], np.ndarray] | None = None
+    cost: Callable[[Part], int] = lambda part: 0
 
 
 def chance(n: int, k: int) -> float:
@@ -90,43 +103,59 @@ def progress_bar(parts: Sequence[Part], name: str) -> tqdm:
     return tqdm(total=total, desc=name, unit="circuit", delay=PATIENCE, disable=None, leave=False)
 
 
-def strata_for(estimator: Estimator, parts: Sequence[Part]) -> list[Stratum]:
+def strata_for(estimator: Estimator, sample: Sample) -> list[Stratum]:
     """The circuits, with the weight that each has in each of the estimator's outputs."""
 
-    def moments(parts: Sequence[Part]) -> tuple[np.ndarray, np.ndarray]:
-        tally = _Tally(estimator.weights)
+    def moments(parts: Sequence[Part]) -> Sums:
+        tally = Tally(estimator.weights)
         for chunk in chunks(parts, estimator.cost):
-            tally.add(estimator.features(chunk))
-        return tally.sums @ estimator.weights, tally.squares
+            tally.add(estimator.features(chunk), chunk.size)
+        return tally.moments()
 
-    return stratified(parts, moments)
+    return stratified(sample.parts, moments, sample.omitted)
 
 
 def estimate(
-    estimator: Estimator, parts: Sequence[Part], groups: int, calibration: Calibration | None
+    estimator: Estimator, sample: Sample, groups: int = 1, calibration: Calibration | None = None
 ) -> Estimate:
     """The mean of each output, or the median of its means over ``groups`` runs of circuits."""
     if calibration is not None:
-        _check_factors(calibration, np.unique(estimator.pairs))
         scales = 1 / calibration.factors[estimator.pairs]
-        estimator = estimator._replace(weights=_scale_rows(estimator.weights, scales))
-    strata, weights = strata_for(estimator, parts), estimator.weights
+        estimator = estimator._replace(weights=estimator.weights.multiply(scales[:, None]).tocsr())
+    strata, weights = strata_for(estimator, sample), estimator.weights
+    moves = calibration.moves if calibration else None
 
-    tallies = [_Tally(weights) for _ in strata]
+    def cost(part: Part) -> int:
+        return estimator.cost(part) + (calibration.cost(part) if calibration else 0)
+
+    tallies, kept = [Tally(weights) for _ in strata], 0
     totals = np.zeros((groups, weights.shape[1]), weights.dtype)
-    shares = np.zeros((groups, len(strata[0].weight)))
-    with progress_bar(parts, "estimate") as bar:
-        for (members, count, weight), tally in zip(strata, tallies, strict=True):
+    masses = np.zeros((groups, len(strata[0].weight)))
+    with progress_bar(sample.parts, "estimate") as bar:
+        for number, ((members, count, weight), tally) in enumerate(
+            zip(strata, tallies, strict=True)
+        ):
             for group in range(groups):
-                if circuits := range(count * group // groups, count * (group + 1) // groups):
-                    pieces = chunks(cut(members, circuits), estimator.cost, bar)
-                    sums = sum(tally.add(estimator.features(piece)) for piece in pieces)
-                    totals[group] += weight * (sums @ weights)
-                    shares[group] += weight * len(circuits)
+                circuits = range(count * group // groups, count * (group + 1) // groups)
+                sums = np.zeros_like(tally.sums)
+                for chunk in chunks(cut(members, circuits), cost, bar):
+                    for piece, share in sample.selection.split(chunk):
+                        companions = moves(piece, number) if moves else None
+                        sums += tally.add(estimator.features(piece), piece.size, share, companions)
+                        masses[group] += weight * share * piece.size
+                        kept += piece.size
+                totals[group] += weight * (sums @ weights)
 
-    mean = totals.sum(axis=0) / shares.sum(axis=0)
-    variance = _variance(strata, tallies, mean) + _unseen_variance(estimator, strata, tallies)
-    means = totals[shares.any(axis=1)] / shares[shares.any(axis=1)]
+    # From here on the weights, times the circuits' shares, add up to 1.
+    mass = masses.sum(axis=0)
+    tallied = [
+        _Tallied(stratum, tally, stratum.weight / mass, stratum.leverage / mass**2)
+        for stratum, tally in zip(strata, tallies, strict=True)
+        if tally.mass
+    ]
+    mean = totals.sum(axis=0) / mass
+    variance = _variance(tallied, mean, kept) + _unseen_variance(estimator, tallied)
+    means = totals[masses.any(axis=1)] / masses[masses.any(axis=1)]
     value = np.median(means.real, axis=0)
     if np.iscomplexobj(weights):
         value = value + 1j * np.median(means.imag, axis=0)
@@ -134,25 +163,30 @@ def estimate(
         # A median of normal means has π/2 of the variance. Skewed ones bias it, but not the mean.
         variance = np.maximum(np.pi / 2 * variance, variance + np.abs(value - mean) ** 2)
     if calibration is not None:
-        variance += _calibration_variance(calibration, estimator.pairs, strata, tallies)
-    return Estimate(value, np.sqrt(variance))
+        variance += _calibration_variance(calibration, estimator.pairs, tallied, mean)
+    return Estimate(value, np.sqrt(np.maximum(variance, 0)))
 
 
-def _variance(strata: Sequence[Stratum], tallies: Sequence["_Tally"], mean: np.ndarray) -> Any:
-    """The variance of the weighted mean, from the circuits' distances to it."""
-    if sum(stratum.size for stratum in strata) == 1:
+class _Tallied(NamedTuple):
+    """A stratum that kept some shots, with its weight and leverage among all shots that are kept."""
+
+    stratum: Stratum
+    tally: Tally
+    weight: np.ndarray
+    leverage: np.ndarray
+
+
+def _variance(tallied: Sequence[_Tallied], mean: np.ndarray, kept: int) -> Any:
+    """The variance of the weighted mean, from the distances of the ``kept`` circuits to it."""
+    if kept == 1:
         return np.full(len(mean), np.inf)
-    variance = 0.0
-    for stratum, tally in zip(strata, tallies, strict=True):
-        own = tally.sums @ tally.weights / stratum.size
-        scatter = np.maximum(tally.squares - stratum.size * np.abs(own) ** 2, 0)
-        variance += stratum.leverage * (scatter + stratum.size * np.abs(own - mean) ** 2)
-    return variance
+    # The leverages allow for a mean that is fitted to all circuits, but some may have kept no shot.
+    circuits = sum(own.stratum.size for own in tallied)
+    widening = (1 - 1 / circuits) / (1 - 1 / kept)
+    return widening * sum(own.leverage * own.tally.scatter(mean) for own in tallied)
 
 
-def _unseen_variance(
-    estimator: Estimator, strata: Sequence[Stratum], tallies: Sequence["_Tally"]
-) -> Any:
+def _unseen_variance(estimator: Estimator, tallied: Sequence[_Tallied]) -> Any:
     """The data's own spread says nothing of a monomial that they have hardly or never measured.
 
     If the strata that measured a monomial hold only a quarter of the shots, each other stratum adds
@@ -160,109 +194,35 @@ def _unseen_variance(
     """
     if (chances := estimator.chances) is None:
         return 0.0
-    sizes, shots = np.array([(stratum.size, stratum.snapshots) for stratum in strata]).T
-    seen = np.array([tally.seen for tally in tallies])
+    sizes, shots = np.array([(own.tally.mass, own.stratum.snapshots) for own in tallied]).T
+    seen = np.array([own.tally.seen for own in tallied])
     rare, hardly = 4 * (shots @ seen) <= shots.sum(), sizes.sum() * chances < 1
     hits = np.maximum(sizes @ seen * chances, 1)
-    largest = np.minimum(np.abs(sum(t.sums for t in tallies) / hits) + 2 / np.sqrt(hits), 1) ** 2
+    sums = sum(own.tally.sums for own in tallied)
+    largest = np.minimum(np.abs(sums / hits) + 2 / np.sqrt(hits), 1) ** 2
     variance, squares = 0.0, abs(estimator.weights).power(2)
-    for stratum, own in zip(strata, seen, strict=True):
+    for stratum, tally, weight, _ in tallied:
         moment = chances * (largest + (1 - largest) * stratum.size / stratum.snapshots)
-        variance += stratum.size * stratum.weight**2 * (((rare & ~own | hardly) * moment) @ squares)
+        variance += tally.mass * weight**2 * (((rare & ~tally.seen | hardly) * moment) @ squares)
     return variance
 
 
-class _Tally:
-    """Running sums of the features and of the outputs' squares, and which features have come up."""
-
-    def __init__(self, weights: sparse.csr_array) -> None:
-        self.weights = weights
-        self.sums = np.zeros(weights.shape[0], weights.dtype)
-        self.squares = np.zeros(weights.shape[1])
-        self.seen = np.zeros(weights.shape[0], bool)
-
-    def add(self, features: Any) -> np.ndarray:
-        """Count some circuits, and return the sums of their features."""
-        if isinstance(features, Sums):
-            self.sums += features.values
-            self.squares += features.squares
-            return features.values
-        if sparse.issparse(features):
-            self.squares += sum(
-                spread(partial(self._squares, features), features.shape[0], 20.0 * features.nnz)
-            )
-            self.seen[features.indices] = True
-        else:
-            outputs = features @ self.weights
-            self.squares += np.vecdot(outputs.T, outputs.T).real
-            self.seen[:] = True
-        sums = features.sum(axis=0)
-        self.sums += sums
-        return sums
-
-    def _squares(self, features: sparse.csr_array, lo: int, hi: int) -> np.ndarray:
-        rows = features.indptr[lo : hi + 1], features.indices, features.data
-        weights = self.weights.indptr, self.weights.indices, self.weights.data
-        return _squared_products(*rows, *weights, len(self.squares))
-
-
-@kernel
-def _squared_products(
-    ends: np.ndarray,
-    features: np.ndarray,
-    values: np.ndarray,
-    weight_ends: np.ndarray,
-    outputs: np.ndarray,
-    weights: np.ndarray,
-    width: int,
-) -> np.ndarray:
-    """The column sums of ``|A B|²`` for compressed sparse rows, without storing the product."""
-    squares, product = np.zeros(width), np.zeros(width, weights.dtype)
-    touched = np.empty(len(outputs), np.uint32)
-    for row in range(len(ends) - 1):
-        used = 0
-        for entry in range(ends[row], ends[row + 1]):
-            feature, value = features[entry], values[entry]
-            for k in range(np.uintp(weight_ends[feature]), np.uintp(weight_ends[feature + 1])):
-                touched[used] = output = np.uint32(outputs[k])
-                product[output] += value * weights[k]
-                used += 1
-        for output in touched[:used]:
-            squares[output] += product[output].real ** 2 + product[output].imag ** 2
-            product[output] = 0
-    return squares
-
-
-def _scale_rows(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
-    return matrix.multiply(factors[:, None]).tocsr()
-
-
-def _check_factors(calibration: Calibration, needed: np.ndarray) -> None:
-    """Dividing by a factor that may be zero has no mean and no error bar."""
-    errors = np.sqrt(np.diag(calibration.covariance))
-    for k in needed:
-        if not abs(calibration.factors[k]) > 4 * errors[k]:
-            raise ValueError(
-                f"The calibration cannot tell the factor for degree {2 * k} from zero: it is "
-                f"{calibration.factors[k]:.2g} ± {errors[k]:.2g}. Check that calibration= is a "
-                "shadow of the vacuum, and take more snapshots of it."
-            )
-
-
 def _calibration_variance(
-    calibration: Calibration,
-    pairs: np.ndarray,
-    strata: Sequence[Stratum],
-    tallies: Sequence[_Tally],
+    calibration: Calibration, pairs: np.ndarray, tallied: Sequence[_Tallied], mean: np.ndarray
 ) -> np.ndarray:
-    """The variance that each output takes from the factors, to first order."""
+    """The variance that each output takes from the factors, to first order.
+
+    It can be negative if they come from the same circuits, whose scatter they then cancel in part.
+    """
     needed = np.unique(pairs)
-    slopes = (
-        sum(
-            stratum.weight * ((tally.sums * (pairs == needed[:, None])) @ tally.weights)
-            for stratum, tally in zip(strata, tallies, strict=True)
-        )
-        / calibration.factors[needed, None]
+    parts = sum(
+        own.weight * ((own.tally.sums * (pairs == needed[:, None])) @ own.tally.weights)
+        for own in tallied
     )
+    slopes = parts / calibration.factors[needed, None]
     covariance = calibration.covariance[np.ix_(needed, needed)]
-    return np.maximum(np.vecdot(slopes.T, (covariance @ slopes).T).real, 0)
+    variance = np.maximum(np.vecdot(slopes.T, (covariance @ slopes).T).real, 0)
+    if calibration.moves is not None:
+        shared = sum(np.sqrt(own.leverage) * own.tally.covariation(mean) for own in tallied)
+        variance -= 2 * np.vecdot(slopes.T, np.transpose(shared)).real
+    return variance

@@ -15,6 +15,7 @@ from scipy.special import gammainc
 
 from pennylane_flo._protocols import Part
 from pennylane_flo.shadows._ensembles import CONTINUOUS
+from pennylane_flo.shadows._sources import Jobs, repeated_jobs
 
 _CHANCE = 1e-4
 """The most probability that any two stretches agree by chance. Pooling those would do no harm."""
@@ -26,17 +27,34 @@ _COLUMNS = 64
 """So many of a circuit's numbers tell it from all others."""
 
 
-def joined(shadows: Sequence[Sequence[Part]]) -> list[Part]:
-    """All parts, with the shots of each repeated circuit moved to its first appearance."""
+def joined(
+    shadows: Sequence[Sequence[Part]], their_jobs: Sequence[Jobs]
+) -> tuple[list[Part], Jobs]:
+    """All parts, with the shots of each repeated circuit moved to its first appearance.
+
+    A job that is there twice is kept once.
+    """
     parts = [part for shadow in shadows for part in shadow]
+    jobs = Jobs(*map(np.concatenate, zip(*their_jobs, strict=True)))
     n = parts[0].bits.shape[2]
     starts = [*accumulate((part.size for part in parts), initial=0)]
-    owners = np.repeat(
-        _first_appearances(shadows, n),
-        np.repeat([part.bits.shape[1] for part in parts], np.diff(starts)),
-    )
+    circuits, firsts = jobs.circuits(parts), _first_appearances(shadows, n)
+    # A circuit that has a job of an earlier one is that circuit, whatever chance would allow.
+    _, earliest, name = np.unique(jobs.names, return_index=True, return_inverse=True)
+    again = (originals := circuits[earliest][name]) < circuits
+    firsts[circuits[again]] = originals[again]
+    while (firsts[firsts] != firsts).any():
+        firsts = firsts[firsts]
+
     bits = np.concatenate([part.bits.reshape(-1, n) for part in parts])
-    bits, shots = bits[owners.argsort(kind="stable")], np.bincount(owners, minlength=starts[-1])
+    is_new = ~repeated_jobs(jobs, firsts[circuits], bits)
+    bits, jobs, owners = (
+        bits[is_new.repeat(jobs.shots)],
+        jobs.picked(is_new),
+        firsts[circuits[is_new]],
+    )
+    bits = bits[owners.repeat(jobs.shots).argsort(kind="stable")]
+    shots = np.bincount(owners, jobs.shots, starts[-1]).astype(int)
     ends = np.append(0, shots.cumsum())
 
     result = []
@@ -44,9 +62,9 @@ def joined(shadows: Sequence[Sequence[Part]]) -> list[Part]:
         changes = np.flatnonzero(np.diff(shots[start:stop])) + 1
         for lo, hi in pairwise([0, *changes, part.size]):
             if (own := bits[ends[start + lo] : ends[start + hi]]).size:
-                circuits = part.circuits[lo:hi]
-                result.append(Part(part.ensemble, circuits, own.reshape(hi - lo, -1, n)))
-    return result
+                rows = part.circuits[lo:hi]
+                result.append(Part(part.ensemble, rows, own.reshape(hi - lo, -1, n)))
+    return result, jobs.picked(owners.argsort(kind="stable"))
 
 
 def _first_appearances(shadows: Sequence[Sequence[Part]], n: int) -> np.ndarray:

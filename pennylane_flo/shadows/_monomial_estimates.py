@@ -12,6 +12,7 @@ from pennylane_flo._kernels import Monomials, kernel, spread, wick
 from pennylane_flo._protocols import CHUNK, Part
 from pennylane_flo.shadows._ensembles import matrices
 from pennylane_flo.shadows._error_bars import Estimator, chance
+from pennylane_flo.shadows._few_circuits import monomial_tails
 from pennylane_flo.shadows._terms import Terms
 
 _LARGEST_TABLE = 2**26
@@ -36,7 +37,8 @@ def monomial_estimator(terms: Terms, n: int) -> Estimator:
         return 1 + sum(index.most for index in indexes)
 
     weights = terms.weights.multiply(1 / chances[:, None]).tocsr()
-    return Estimator(partial(_features, indexes), cost, terms.pairs, weights, chances)
+    tails = partial(monomial_tails, weights, chances)
+    return Estimator(partial(_features, indexes), cost, terms.pairs, weights, chances, tails)
 
 
 class _Index(NamedTuple):
@@ -159,13 +161,13 @@ def _dense_features(blocks: list[np.ndarray], part: Part) -> np.ndarray:
     totals = [np.zeros((count, len(block))) for block in blocks]
     step = max(1, CHUNK // (count * (4 * n * n + sum(map(len, blocks)))))
     for start in range(0, shots, step):
-        snapshots = pulled_back(O, part.bits[:, start : start + step]).reshape(-1, 2 * n, 2 * n)
+        snapshots = _pulled_back(O, part.bits[:, start : start + step]).reshape(-1, 2 * n, 2 * n)
         for block, total in zip(blocks, totals, strict=True):
             total += _pfaffians(snapshots, block).reshape(count, -1, len(block)).sum(axis=1)
     return np.hstack(totals) / shots
 
 
-def pulled_back(matrix: np.ndarray, bits: np.ndarray) -> np.ndarray:
+def _pulled_back(matrix: np.ndarray, bits: np.ndarray) -> np.ndarray:
     """``matrix^T B matrix``, where ``B`` is the covariance of the bit string."""
     half = matrix[..., ::2, :].mT @ ((1.0 - 2.0 * bits[..., None]) * matrix[..., 1::2, :])
     return half - half.mT

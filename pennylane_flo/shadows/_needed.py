@@ -1,6 +1,7 @@
 """How many snapshots an estimate needs, from the largest variance that a state can give it."""
 
 import math
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -9,11 +10,12 @@ import pennylane as qp
 from pennylane.wires import WiresLike
 from scipy.special import gammaln
 
-from pennylane_flo._checks import check_choice, checked_integer
+from pennylane_flo._checks import check_choice
 from pennylane_flo._protocols import CHUNK, check_width, checked_wires
 from pennylane_flo.shadows._ensembles import ENSEMBLES
 from pennylane_flo.shadows._normal_order import normal_ordered
 from pennylane_flo.shadows._passive import Minors
+from pennylane_flo.shadows._selection import checked_particles
 from pennylane_flo.shadows._terms import Terms, operator_terms
 
 _NAMES = ("covariance", "rdm1", "rdm2", "fidelity")
@@ -62,8 +64,8 @@ def snapshots_needed(
         check_choice(target, "target, if not an operator,", _NAMES)
 
     check_choice(ensemble, "ensemble", ENSEMBLES)
-    if particles is not None and checked_integer(particles, "particles", 0) > n:
-        raise ValueError(f"particles must be at most the number of wires, {n}, not {particles}.")
+    if particles is not None:
+        particles = checked_particles(particles, n)
     if ensemble == "passive" and isinstance(target, str):
         check_choice(target, 'With ensemble="passive", target, if not an operator,', _NAMES[1:3])
 
@@ -74,7 +76,7 @@ def snapshots_needed(
         return _passive_bound(Minors.of(normal_ordered(terms, [operator]), 1), n, particles)
 
     if isinstance(target, str) and target == "fidelity":
-        variance = _fidelity_bound(n)
+        variance = fidelity_bound(n)
     else:
         if isinstance(target, str):
             target = _typical_entries(target, wires)
@@ -158,7 +160,8 @@ def _passive_bound(minors: Minors, n: int, particles: int | None) -> float:
     return math.comb(minors.weights.shape[1] + 1, 2) * variance + spread
 
 
-def _fidelity_bound(n: int) -> float:
+@cache
+def fidelity_bound(n: int) -> float:
     """:func:`_bound` for a projector: each set of its ``n`` pairs, with the weight ``2^-n``."""
     check_width(n, "fidelity")
     log_factorials = gammaln(np.arange(n + 1) + 1)

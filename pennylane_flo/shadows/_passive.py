@@ -12,7 +12,7 @@ share and that is struck out. A minor of size ``j`` comes with the j-th differen
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from math import comb
 from typing import NamedTuple
@@ -24,8 +24,10 @@ from pennylane_flo._checks import check_entries
 from pennylane_flo._kernels import kernel, spread
 from pennylane_flo._protocols import CHUNK, Part
 from pennylane_flo.shadows._ensembles import matrices
-from pennylane_flo.shadows._error_bars import Estimator, Sums
+from pennylane_flo.shadows._error_bars import Estimator
+from pennylane_flo.shadows._few_circuits import passive_tails
 from pennylane_flo.shadows._normal_order import Ladders
+from pennylane_flo.shadows._tally import Sums
 
 _LANES = 128
 """The snapshots that are worked on side by side."""
@@ -118,7 +120,10 @@ def passive_estimator(ladders: Sequence[Ladders], outputs: int, n: int, real: bo
         return Sums(sums.real if real else sums, squares)
 
     identity = sparse.eye_array(outputs, dtype=float if real else complex, format="csr")
-    return Estimator(features, lambda part: n * (4 * n + part.shots), np.zeros(outputs), identity)
+    tails = partial(passive_tails, min(minors.weights.shape[1] - 1, n // 2))
+    return Estimator(
+        features, lambda part: n * (4 * n + part.shots), np.zeros(outputs), identity, tails=tails
+    )
 
 
 def _struck_out(ladders: Ladders) -> Iterator[tuple[np.ndarray, ...]]:

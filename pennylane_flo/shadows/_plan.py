@@ -22,7 +22,7 @@ from pennylane_flo._protocols import (
     write_archive,
 )
 from pennylane_flo.hardware import listed_results, read_bits
-from pennylane_flo.shadows._bit_order import warn_if_reversed
+from pennylane_flo.shadows._bit_order import warn_if_out_of_order
 from pennylane_flo.shadows._ensembles import count_circuits, draw, measurement_tape
 from pennylane_flo.shadows._shadow import Shadow, selected_circuits
 
@@ -106,13 +106,16 @@ class Plan:
     def shadow(self, results: Iterable[Any], *, little_endian: bool | None = None) -> Shadow:
         """Make the shadow from the outcomes of :meth:`tapes`.
 
-        A warning says if the bits make clearly more sense in the reverse order.
+        A warning says if the bits make clearly more sense in the reverse order, or the results in
+        the order of file names, 0, 1, 10, 11, and so on.
 
         Args:
-            results: One entry for each circuit, in order, with any number of shots. An entry is
-                ``None`` for a job that failed, a result object of Qiskit, Cirq or Braket, a
-                dictionary of counts, a list of strings such as ``"0110"``, or an array
-                ``[shot, wire]`` of 0 and 1.
+            results: A list with one entry for each circuit, in order. Or a mapping from the
+                circuits' numbers, 0 to ``len(plan) - 1``, as integers or strings, which may leave
+                out jobs that failed. An entry has any number of shots. It is ``None`` for a job
+                that failed, a result object of Qiskit, Cirq or Braket, a dictionary of counts, a
+                list or pandas column of strings such as ``"0110"``, that column's
+                ``value_counts()``, or an array ``[shot, wire]`` of 0 and 1.
             little_endian: ``True`` if the first wire is the last bit, as in Qiskit's counts, and
                 ``False`` if it is the first bit, as in PennyLane. Counts with integer or
                 hexadecimal keys need one of the two; otherwise the default is ``False``. Result
@@ -120,19 +123,14 @@ class Plan:
         """
         if little_endian not in (None, True, False):
             raise TypeError(f"little_endian must be True or False, not {little_endian!r}.")
-        results = listed_results(results)
-        if len(results) != len(self):
-            raise ValueError(
-                f"results must have one entry for each of the plan's {len(self)} circuits, not "
-                f"{len(results)}. Put None in the place of each job that did not come back."
-            )
+        results = listed_results(results, len(self))
         outcomes = [
             read_bits(result, f"results[{k}]", self._wires, little_endian)
             for k, result in enumerate(results)
         ]
         if not (parts := [*as_parts(self._ensemble, self._circuits, outcomes).values()]):
             raise ValueError("results holds no shots: every entry is None or empty.")
-        warn_if_reversed(self._wires, parts)
+        warn_if_out_of_order(self._ensemble, self._circuits, outcomes)
         return Shadow(self._wires, parts)
 
     def save(self, path: FilePath) -> None:

@@ -1,28 +1,34 @@
 """A matchgate shadow and its estimators."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pennylane.pauli import PauliWord
 from pennylane.wires import Wires
 
 from pennylane_flo._checks import check_entries, checked_integer
 from pennylane_flo._estimate import Estimate
 from pennylane_flo._protocols import Archive, FilePath, Part, read_with_journal, write_archive
 from pennylane_flo.shadows import _projectors, _rdm
-from pennylane_flo.shadows._error_bars import Calibration, Estimator, cut, estimate
+from pennylane_flo.shadows._calibration import (
+    check_vacuum_factors,
+    symmetry_calibration,
+    vacuum_calibration,
+)
+from pennylane_flo.shadows._error_bars import Calibration, Estimator, Sample, estimate
+from pennylane_flo.shadows._few_circuits import warn_if_too_few
+from pennylane_flo.shadows._jackknife import jackknife
 from pennylane_flo.shadows._joining import joined
 from pennylane_flo.shadows._monomial_estimates import monomial_estimator
 from pennylane_flo.shadows._normal_order import normal_ordered
 from pennylane_flo.shadows._passive import passive_estimator
-from pennylane_flo.shadows._terms import Terms, operator_terms
-
-_UNEVEN = 5
-"""The standard errors by which one wire's noise must stand out before calibration warns."""
+from pennylane_flo.shadows._selection import EVERY_SHOT, Selection, checked_particles
+from pennylane_flo.shadows._sources import Jobs
+from pennylane_flo.shadows._strata import Block, dealt_into_halves
+from pennylane_flo.shadows._terms import operator_terms
 
 
 class Shadow:
@@ -32,7 +38,8 @@ class Shadow:
     ``len(shadow)`` is its number of circuits, and ``shadow[a:b]`` is the shadow of some of them.
 
     Every estimator returns an :class:`~pennylane_flo.Estimate`, whose standard error allows for
-    shots that share a circuit, and takes two options:
+    shots that share a circuit. A warning says if the circuits are too few to trust that error, and
+    how many are needed. The estimators take these options:
 
     ``groups``
         Split the circuits into this many runs, and return the median of their means. The default,
@@ -43,9 +50,13 @@ class Shadow:
         ensemble, with another seed. Each Majorana degree is divided by the factor that noise
         shrinks it by, and the error of those factors joins the standard error. Noise that
         differs within a degree is only removed on average; a warning says if the vacuum shows it.
+    ``particles``
+        The state's number of particles, for :meth:`expval`, :meth:`covariance` and :meth:`rdm`.
+        It gives the same factors with no calibration run, and their error joins the standard
+        error. At half filling the shadow needs a spare, empty wire for that.
 
     A shadow of the ``"passive"`` ensemble offers only :meth:`rdm`, and :meth:`expval` of operators
-    that conserve the particle number. It takes no calibration.
+    that conserve the particle number. Its remedy against noise is :meth:`postselect`.
 
     Example:
         >>> import pennylane as qp
@@ -56,13 +67,23 @@ class Shadow:
         <Shadow: 200 snapshots from 100 circuits on 3 wires>
     """
 
-    def __init__(self, wires: Wires, parts: Sequence[Part], _qubits: Any = None) -> None:
+    def __init__(
+        self,
+        wires: Wires,
+        parts: Sequence[Part],
+        _qubits: Any = None,
+        *,
+        _selection: Selection = EVERY_SHOT,
+        _jobs: Jobs | None = None,
+    ) -> None:
         self._wires = wires
         self._qubits = _qubits  # The physical qubits that were measured, if they are known.
-        self._parts = [
+        self._parts = [  # With the shots that fail a postselection.
             Part(ensemble, np.ascontiguousarray(circuits), np.ascontiguousarray(bits))
             for ensemble, circuits, bits in parts
         ]
+        self._sample = Sample(self._parts, _selection)
+        self._jobs = _jobs or Jobs.of(self._parts)
 
     @property
     def wires(self) -> Wires:
@@ -72,31 +93,53 @@ class Shadow:
     @property
     def snapshots(self) -> int:
         """The number of bit strings."""
-        return sum(part.bits[..., 0].size for part in self._parts)
+        return int(self._kept_shots.sum())
+
+    @property
+    def kept(self) -> float:
+        """The share of the measured shots that :meth:`postselect` has kept, or else 1."""
+        return self.snapshots / int(self._jobs.shots.sum())
 
     @property
     def bits(self) -> np.ndarray:
         """A copy of the bit strings as ``[snapshot, wire]``, circuit after circuit."""
-        return np.concatenate([part.bits.reshape(-1, len(self._wires)) for part in self._parts])
+        return np.concatenate([part.bits[self._selection.passes(part)] for part in self._parts])
 
     def __len__(self) -> int:
-        return sum(part.size for part in self._parts)
+        return int(np.count_nonzero(self._kept_shots))
 
     def __getitem__(self, index: slice) -> "Shadow":
-        parts = cut(self._parts, selected_circuits(index, len(self)))
-        return Shadow(self._wires, parts, self._qubits)
+        selected_circuits(index, len(self))
+        is_picked = np.zeros(len(self), bool)
+        is_picked[index] = True
+        # A circuit that kept no shot goes with the one before it, so that `kept` stays right.
+        picks = is_picked[np.maximum(np.cumsum(self._kept_shots > 0) - 1, 0)]
+        masks = np.split(picks, np.cumsum([part.size for part in self._parts[:-1]], dtype=int))
+        parts = [part.cut(own) for part, own in zip(self._parts, masks, strict=True) if own.any()]
+        jobs = self._jobs.picked(picks[self._jobs.circuits(self._parts)])
+        return Shadow(self._wires, parts, self._qubits, _selection=self._selection, _jobs=jobs)
 
     def __repr__(self) -> str:
         sizes = f"{self.snapshots} snapshots from {len(self)} circuits on {len(self._wires)} wires"
+        if self._selection != EVERY_SHOT:
+            sizes += f"; {self._selection} kept {self.kept:.1%} of the shots"
         return f"<Shadow: {sizes}>"
 
-    def expval(self, op: Any, *, groups: int = 1, calibration: "Shadow | None" = None) -> Estimate:
+    def expval(
+        self,
+        op: Any,
+        *,
+        groups: int = 1,
+        calibration: "Shadow | None" = None,
+        particles: int | None = None,
+    ) -> Estimate:
         """Estimate the expectation value of an even operator, or of each in a list.
 
         Args:
             op: A sum of Pauli words, a ``FermiWord``, a ``FermiSentence``, or a list of them.
             groups: The number of means to take the median of.
             calibration: A shadow of the vacuum.
+            particles: The state's number of particles, in place of a calibration.
 
         Returns:
             A number, or an array for a list; complex unless all operators are Hermitian.
@@ -121,11 +164,13 @@ class Shadow:
             estimator = passive_estimator(ladders, len(operators), len(self._wires), real)
         else:
             estimator = monomial_estimator(terms, len(self._wires))
-        value, stderr = self._estimate(estimator, groups, calibration)
+        value, stderr = self._estimate("expval", estimator, groups, calibration, particles)
         value = value + terms.constants
         return Estimate(value, stderr) if many else Estimate(value.item(), stderr.item())
 
-    def covariance(self, *, groups: int = 1, calibration: "Shadow | None" = None) -> Estimate:
+    def covariance(
+        self, *, groups: int = 1, calibration: "Shadow | None" = None, particles: int | None = None
+    ) -> Estimate:
         """Estimate the covariance matrix, ``Γ[a, b] = -i <c_a c_b>`` for ``a ≠ b``.
 
         The estimate is unbiased, so its singular values may exceed 1.
@@ -134,17 +179,25 @@ class Shadow:
             >>> import pennylane as qp
             >>> import pennylane_flo as flo
             >>> device = qp.device("flo.matchgate", wires=1)
-            >>> flo.shadows.collect(lambda: qp.X(0), device, 10).covariance().value
+            >>> flo.shadows.collect(lambda: qp.X(0), device, 50).covariance().value
             array([[ 0., -1.],
                    [ 1.,  0.]])
         """
         self._refuse_passive("covariance()", "Use rdm(1), or take")
         n = len(self._wires)
         check_entries(32 * n**2, f"covariance() on {n} wires")
-        value, stderr = self._terms(_rdm.covariance_terms(n), groups, calibration)
+        estimator = monomial_estimator(_rdm.covariance_terms(n), n)
+        value, stderr = self._estimate("covariance", estimator, groups, calibration, particles)
         return Estimate(_rdm.covariance_matrix(value, n, -1), _rdm.covariance_matrix(stderr, n, 1))
 
-    def rdm(self, k: int, *, groups: int = 1, calibration: "Shadow | None" = None) -> Estimate:
+    def rdm(
+        self,
+        k: int,
+        *,
+        groups: int = 1,
+        calibration: "Shadow | None" = None,
+        particles: int | None = None,
+    ) -> Estimate:
         """Estimate the k-particle reduced density matrix.
 
         ``rdm(1)[p, q]`` is ``<a†_p a_q>`` and ``rdm(2)[p, q, r, s]`` is ``<a†_p a†_q a_r a_s>``,
@@ -168,10 +221,13 @@ class Shadow:
         if self._is_passive:
             ladders = _rdm.rdm_ladders(n, k)
             estimator = passive_estimator([ladders], len(ladders.outputs), n, real=False)
-            value, stderr = self._estimate(estimator, groups, calibration)
+            constants = np.zeros(1)
         else:
-            value, stderr = self._terms(_rdm.rdm_terms(n, k), groups, calibration)
-        return Estimate(_rdm.rdm_tensor(value + 0j, n, k, -1), _rdm.rdm_tensor(stderr, n, k, 1))
+            terms = _rdm.rdm_terms(n, k)
+            estimator, constants = monomial_estimator(terms, n), terms.constants
+        value, stderr = self._estimate("rdm", estimator, groups, calibration, particles)
+        value = value + constants + 0j
+        return Estimate(_rdm.rdm_tensor(value, n, k, -1), _rdm.rdm_tensor(stderr, n, k, 1))
 
     def fidelity(
         self, covariance: ArrayLike, *, groups: int = 1, calibration: "Shadow | None" = None
@@ -198,7 +254,8 @@ class Shadow:
         """
         self._refuse_passive("fidelity()", "Take")
         estimator = _projectors.fidelity_estimator(covariance, len(self._wires))
-        return _projectors.unspoiled(self._estimate(estimator, groups, calibration), "fidelity")
+        result = self._estimate("fidelity", estimator, groups, calibration)
+        return Estimate(*(array.item() for array in _projectors.unspoiled(result, "fidelity")))
 
     def overlap(
         self, orbitals: ArrayLike, *, groups: int = 1, calibration: "Shadow | None" = None
@@ -210,11 +267,13 @@ class Shadow:
         Args:
             orbitals: A matrix with a row for each wire and an even number of columns, which need
                 not be orthonormal. ``φ = b†_0 b†_1 … |0>``, ``b†_j = Σ_p orbitals[p, j] a†_p``.
+                A batch ``[walker, wire, particle]`` is far faster than a loop.
             groups: The number of means to take the median of.
             calibration: A shadow of the vacuum.
 
         Returns:
-            A complex value. The standard error is the root mean square of the error's modulus.
+            A complex value, or an array of them for a batch. The standard error is the root mean
+            square of the error's modulus.
 
         Raises:
             FloatingPointError: If rounding could change the result by a part in a million.
@@ -231,8 +290,85 @@ class Shadow:
             True
         """
         self._refuse_passive("overlap()", "Take")
-        estimator = _projectors.overlap_estimator(orbitals, len(self._wires))
-        return _projectors.unspoiled(self._estimate(estimator, groups, calibration), "overlap")
+        orbitals = _projectors.checked_orbitals(orbitals, len(self._wires))
+        batch = orbitals.shape[:-2]
+        if 0 in batch:
+            return Estimate(np.zeros(batch, complex), np.zeros(batch))
+        estimator = _projectors.overlap_estimator(orbitals.reshape(-1, *orbitals.shape[-2:]))
+        result = self._estimate("overlap", estimator, groups, calibration)
+        arrays = _projectors.unspoiled(result, "overlap")
+        return Estimate(*(array.reshape(batch) if batch else array.item() for array in arrays))
+
+    def postselect(self, *, particles: int | None = None, parity: int | None = None) -> "Shadow":
+        """Return the shadow of the shots that have the state's particle number or parity.
+
+        The random circuits keep these, so any other shot has met an error. Without noise, the
+        result is a shadow of the state's normalised projection on that number or parity. Its
+        attribute :attr:`kept` is the share of shots that passed.
+
+        Args:
+            particles: The number of ones that a shot must have. Only for ``"passive"`` shadows.
+            parity: The product of Z on all wires: 1 for an even number of ones, -1 for an odd one.
+
+        Raises:
+            ValueError: If no shot passes.
+
+        Example:
+            >>> import pennylane as qp
+            >>> import pennylane_flo as flo
+            >>> device = qp.device("flo.matchgate", wires=4)
+            >>> noisy = qp.noise.insert(device, qp.BitFlip, 0.05, position="end")
+            >>> options = {"shots_per_circuit": 500, "seed": 1}
+            >>> shadow = flo.shadows.collect(lambda: qp.X(0), noisy, 10_000, **options)
+            >>> print(f"{shadow.postselect(parity=-1).kept:.1f}")
+            0.8
+        """
+        if particles is None and parity is None:
+            raise TypeError("postselect() needs particles= or parity=.")
+        wanted = Selection.checked(particles, parity, len(self._wires), self._is_passive)
+        shadow = self._with(self._selection.narrowed(wanted))
+        if not shadow.snapshots:
+            raise ValueError(f"None of the shadow's {self.snapshots} shots has {wanted}.")
+        return shadow
+
+    def resample(self, function: Callable[["Shadow"], Any]) -> Estimate:
+        """Estimate any smooth function of the shadow, with an error from a jackknife.
+
+        The circuits are dealt into 100 blocks, and ``function`` is called for the whole shadow and
+        again without each block. The error covers the scatter of this shadow's circuits. It leaves
+        out the bias of a function that is not linear, and the error of any other shadow.
+
+        Args:
+            function: Takes a shadow, and returns a number or an array. An
+                :class:`~pennylane_flo.Estimate` stands for its value.
+
+        Returns:
+            ``function(shadow)``, with the standard error of each entry.
+
+        Example:
+            >>> import numpy as np
+            >>> import pennylane as qp
+            >>> import pennylane_flo as flo
+            >>> device = qp.device("flo.matchgate", wires=2)
+            >>> shadow = flo.shadows.collect(lambda: qp.X(0), device, 5000, seed=1)
+            >>> value, stderr = shadow.resample(lambda s: np.linalg.eigvalsh(s.rdm(1).value))
+            >>> bool((abs(value - [0, 1]) < 3 * stderr).all())
+            True
+        """
+        if not callable(function):
+            raise TypeError(
+                "function must take a shadow and return an array, such as "
+                f"`lambda shadow: shadow.rdm(1).value`; got a {type(function).__name__}."
+            )
+        levels = [level for half in dealt_into_halves(self._parts) for level in half]
+
+        def without(block: Block) -> Any:
+            parts = [part for level in block.removed_from(levels) for part in level]
+            rest = Shadow(self._wires, parts, self._qubits)
+            rest._sample = Sample(self._parts, self._selection, block)
+            return function(rest)
+
+        return jackknife(function(self), without, len(self._kept_shots) if len(self) > 1 else 1)
 
     def join(self, *others: "Shadow") -> "Shadow":
         """Return one shadow with the snapshots of this and of other shadows of the same state.
@@ -240,7 +376,8 @@ class Shadow:
         Ensembles may differ, except that ``"passive"`` joins only itself. Shots per circuit may
         differ too: a circuit with more shots counts for more, as far as they make it more precise.
         Shadows of one ensemble and seed, or of one plan, share their circuits, so their shots are
-        pooled.
+        pooled. Shots that two of the shadows have in common, as a shadow and its slice do, count
+        once. Postselected shadows join those with the same postselection.
 
         Example:
             >>> import pennylane as qp
@@ -257,7 +394,13 @@ class Shadow:
                     'A "passive" shadow joins only other "passive" shadows, because it estimates '
                     "other quantities than the rest. Estimate from each shadow by itself."
                 )
-        parts = [shadow._parts for shadow in (self, *others)]
+            if other._selection != self._selection:
+                raise ValueError(
+                    f"One shadow has {self._selection} and another {other._selection}, so they are "
+                    "of different states. Postselect all alike, or join first and postselect then."
+                )
+        shadows = (self, *others)
+        parts, jobs = joined([s._parts for s in shadows], [s._jobs for s in shadows])
         if len(known := {str(s._qubits) for s in (self, *others) if s._qubits}) > 1:
             warnings.warn(
                 f"These shadows were taken on the physical qubits {' and '.join(sorted(known))}, "
@@ -266,16 +409,36 @@ class Shadow:
                 stacklevel=2,
             )
         same = all(other._qubits == self._qubits for other in others)
-        return Shadow(self._wires, joined(parts), self._qubits if same else None)
+        qubits = self._qubits if same else None
+        return Shadow(self._wires, parts, qubits, _selection=self._selection, _jobs=jobs)
 
     def save(self, path: FilePath) -> None:
         """Write the shadow to one ``.npz`` file, atomically; :func:`load` reads it."""
-        details = {"qubits": self._qubits} if self._qubits else {}
+        details: dict[str, Any] = {"qubits": self._qubits} if self._qubits else {}
+        if self._selection != EVERY_SHOT:
+            details["postselection"] = self._selection._asdict()
+        if (runs := self._jobs.run_of_each_shot()) is not None:
+            details["runs"] = runs
         write_archive(path, Archive("shadow", self._wires, self._parts, details))
 
     @property
     def _is_passive(self) -> bool:
         return self._parts[0].ensemble == "passive"
+
+    @property
+    def _selection(self) -> Selection:
+        return self._sample.selection
+
+    @cached_property
+    def _kept_shots(self) -> np.ndarray:
+        """For each circuit, the number of its shots that pass."""
+        return np.concatenate([self._selection.passes(part).sum(axis=1) for part in self._parts])
+
+    def _with(self, selection: Selection) -> "Shadow":
+        """The same measurements under another postselection."""
+        shadow = Shadow(self._wires, self._parts, self._qubits, _jobs=self._jobs)
+        shadow._sample = self._sample._replace(selection=selection)
+        return shadow
 
     def _refuse_passive(self, name: str, advice: str) -> None:
         if self._is_passive:
@@ -285,19 +448,44 @@ class Shadow:
                 'ensemble="matching".'
             )
 
-    def _terms(self, terms: Terms, groups: int, calibration: "Shadow | None") -> Estimate:
-        estimator = monomial_estimator(terms, len(self._wires))
-        value, stderr = self._estimate(estimator, groups, calibration)
-        return Estimate(value + terms.constants, stderr)
-
-    def _estimate(self, estimator: Estimator, groups: int, vacuum: "Shadow | None") -> Estimate:
+    def _estimate(
+        self,
+        name: str,
+        estimator: Estimator,
+        groups: int,
+        vacuum: "Shadow | None",
+        particles: int | None = None,
+    ) -> Estimate:
         groups = checked_integer(groups, "groups")
         if groups > len(self):
             raise ValueError(f"groups must be at most the {len(self)} circuits, not {groups}.")
         check_entries(groups * estimator.weights.shape[1], f"A median of {groups} means")
-        if vacuum is None:
-            return estimate(estimator, self._parts, groups, None)
-        self._refuse_passive("calibration=", "To remove noise, take")
+        if vacuum is not None and particles is not None:
+            raise ValueError(
+                "Pass calibration= or particles=, not both: each divides out the same noise."
+            )
+        calibration = None
+        if vacuum is not None:
+            calibration = self._vacuum_factors(vacuum)
+            check_vacuum_factors(calibration, estimator.pairs)
+        elif particles is not None:
+            calibration = self._own_factors(particles, estimator.pairs)
+        result = estimate(estimator, self._sample, groups, calibration)
+        if self._sample.omitted is None:  # A jackknife has had its warning for the whole shadow.
+            warn_if_too_few(estimator.tails(), result.stderr, len(self), name)
+        return result
+
+    def _own_factors(self, particles: Any, pairs: np.ndarray) -> Calibration | None:
+        particles = checked_particles(particles, len(self._wires))
+        self._refuse_passive("particles=", f"Use postselect(particles={particles}), or take")
+        if self._selection.parity == -((-1) ** particles):
+            raise ValueError(f"No state of {particles} particles has {self._selection}.")
+        return symmetry_calibration(self._sample, len(self._wires), particles, pairs)
+
+    def _vacuum_factors(self, vacuum: "Shadow") -> Calibration:
+        self._refuse_passive(
+            "calibration=", "To remove noise, use postselect(particles=...), or take"
+        )
         self._check_partner(vacuum, "calibration")
         ensembles = sorted({part.ensemble for part in self._parts + vacuum._parts})
         if len(ensembles) > 1:
@@ -311,20 +499,16 @@ class Shadow:
                 f"on {vacuum._qubits}, whose noise differs. Take the calibration again, on a "
                 "device whose initial_layout puts the wires on the shadow's qubits."
             )
-        return estimate(estimator, self._parts, groups, vacuum._calibration)
+        # Postselection removes some of the noise, so the vacuum must lose the same errors.
+        return vacuum._calibration if self._selection == EVERY_SHOT else vacuum._even_calibration
 
     @cached_property
     def _calibration(self) -> Calibration:
-        calibration = _projectors.vacuum_calibration(self._parts, len(self._wires))
-        factors, errors = self.expval([PauliWord({wire: "Z"}) for wire in self._wires])
-        if (np.abs(factors - factors.mean()) > _UNEVEN * errors + 1e-9).any():
-            warnings.warn(
-                f"Noise shrinks <Z> of the vacuum by {factors.min():.2f} on one wire and by "
-                f"{factors.max():.2f} on another. Calibration only removes the mean, so a bias of "
-                'that size can remain. The "clifford" and "haar" ensembles spread noise best.',
-                stacklevel=2,
-            )
-        return calibration
+        return vacuum_calibration(Sample(self._parts), len(self._wires))
+
+    @cached_property
+    def _even_calibration(self) -> Calibration:
+        return vacuum_calibration(Sample(self._parts, Selection(parity=1)), len(self._wires))
 
     def _check_partner(self, other: Any, name: str) -> None:
         if not isinstance(other, Shadow):
@@ -353,7 +537,14 @@ def load(path: FilePath) -> Shadow:
         <Shadow: 50 snapshots from 50 circuits on 3 wires>
     """
     _, wires, parts, details = read_with_journal(path, "shadow")
-    return Shadow(wires, parts, details.get("qubits"))
+    jobs = Jobs.of(parts, details.get("runs"))
+    shadow = Shadow(wires, parts, details.get("qubits"), _jobs=jobs)
+    try:
+        return (
+            shadow.postselect(**details["postselection"]) if "postselection" in details else shadow
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
 
 
 def selected_circuits(index: Any, count: int) -> range:

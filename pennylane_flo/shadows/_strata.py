@@ -22,7 +22,7 @@ Moments = Callable[[Sequence[Part]], tuple[np.ndarray, np.ndarray]]
 class Stratum(NamedTuple):
     """``size`` circuits that each have the same ``weight``: one number, or one for each output.
 
-    The weights of all circuits of all strata add up to 1.
+    The weights of all circuits of all strata add up to 1, unless a block is omitted.
     """
 
     parts: Sequence[Part]
@@ -37,16 +37,60 @@ class Stratum(NamedTuple):
     @property
     def leverage(self) -> np.ndarray:
         """What a circuit's squared distance from the mean adds to the variance of the mean."""
-        return self.weight**2 / (1 - self.weight)
+        return self.weight**2 / np.where(self.weight < 1, 1 - self.weight, 1)
 
 
-def stratified(parts: Sequence[Part], moments: Moments) -> list[Stratum]:
-    """The circuits in strata. Numbers of shots within a factor of two count as alike."""
+class Block(NamedTuple):
+    """Each ``step``-th circuit from ``first`` on, counted through the strata: a share of each."""
+
+    first: int
+    step: int
+
+    def removed_from(self, levels: Sequence[Sequence[Part]]) -> list[list[Part]]:
+        """The parts of each stratum without this block."""
+        rests: list[list[Part]] = []
+        start = 0
+        for level in levels:
+            rests.append([])
+            for part in level:
+                stays = np.arange(start, start + part.size) % self.step != self.first
+                rests[-1] += [part.cut(stays)] if stays.any() else []
+                start += part.size
+        return rests
+
+
+def stratified(parts: Sequence[Part], moments: Moments, omitted: Block | None) -> list[Stratum]:
+    """The circuits in strata.
+
+    An omitted block leaves the others in their strata and with their weights, for a jackknife
+    would take any change in those for a spread between the circuits.
+    """
+    halves = dealt_into_halves(parts)
+    if len(halves) == 1:
+        weights = [np.full(1, 1 / _size(parts))]
+    else:
+        weights = []
+        for half, other in (halves, halves[::-1]):
+            share = _circuits_share(other, moments)
+            precisions = [1 / (share + (1 - share) * _mean_inverse_shots(level)) for level in half]
+            total = 2 * sum(p * _size(level) for p, level in zip(precisions, half, strict=True))
+            weights += [precision / total for precision in precisions]
+    levels = [level for half in halves for level in half]
+    if omitted is not None:
+        levels = omitted.removed_from(levels)
+    return [Stratum(l, _size(l), weight) for l, weight in zip(levels, weights, strict=True) if l]
+
+
+def dealt_into_halves(parts: Sequence[Part]) -> Sequence[list[list[Part]]]:
+    """The parts of each stratum of each half, or of one whole if all circuits are alike.
+
+    Numbers of shots within a factor of two count as alike.
+    """
     most = max(part.shots for part in parts)
     if len(parts) > 1:  # Jobs of unequal length leave many small parts, which are slow to work on.
         parts = merged(sorted(parts, key=lambda part: part.shots))
     if all(2 * part.shots > most for part in parts):
-        return [Stratum(parts, _size(parts), np.full(1, 1 / _size(parts)))]
+        return [[list(parts)]]
 
     halves: tuple[list[list[Part]], ...] = ([], [])
     dealt = 0
@@ -59,14 +103,7 @@ def stratified(parts: Sequence[Part], moments: Moments) -> list[Stratum]:
         for half, hand in zip(halves, hands, strict=True):
             if hand:
                 half.append([_contiguous(part) for part in hand])
-
-    strata = []
-    for half, other in (halves, halves[::-1]):
-        share = _circuits_share(other, moments)
-        precisions = [1 / (share + (1 - share) * _mean_inverse_shots(level)) for level in half]
-        total = 2 * sum(p * _size(level) for p, level in zip(precisions, half, strict=True))
-        strata += [Stratum(l, _size(l), p / total) for p, l in zip(precisions, half, strict=True)]
-    return strata
+    return halves
 
 
 def resampled(parts: Sequence[Part], shots: int) -> list[Part]:
