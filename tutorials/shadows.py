@@ -1,5 +1,6 @@
-"""The energy and the 2-RDM of a stretched H4 chain, from matchgate shadows and Pauli shadows."""
+"""The energy and the 2-RDM of a stretched H4 chain from shadows, and the removal of noise."""
 
+import warnings
 from itertools import combinations, combinations_with_replacement
 
 import matplotlib.pyplot as plt
@@ -56,13 +57,14 @@ errors = {"matchgate shadows": [], "Pauli shadows": []}
 for start in trange(0, snapshots, block, desc="blocks"):
     rows = slice(start, start + block)
     matchgate, pauli = shadow[rows], qp.ClassicalShadow(bits[rows], recipes[rows])
-    estimates = {
-        "matchgate shadows": [
-            matchgate.expval(hamiltonian).value,
-            *matchgate.rdm(2).value[*np.transpose(entries)],
-        ],
-        "Pauli shadows": pauli.expval([hamiltonian, *operators]),
-    }
+    with warnings.catch_warnings(action="ignore"):  # A block is too small for its own error bar.
+        estimates = {
+            "matchgate shadows": [
+                matchgate.expval(hamiltonian).value,
+                *matchgate.rdm(2).value[*np.transpose(entries)],
+            ],
+            "Pauli shadows": pauli.expval([hamiltonian, *operators]),
+        }
     for name, values in estimates.items():
         errors[name].append(values - np.append(energies[0], exact))
 
@@ -82,3 +84,46 @@ for ax in (left, right):
     ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     ax.legend()
 save(figure, args.out, "shadows")
+
+# Noise. The Hartree–Fock state is Gaussian, so flo.matchgate gives many circuits of it in seconds.
+# The molecule is half filled, and the adjustment needs one more wire, which stays empty.
+circuits, wires = 15_000 if args.small else 400_000, range(n + 1)
+occupations = qp.qchem.hf_state(atoms, n)
+simulator = qp.device("flo.matchgate", wires=wires)
+
+
+def hartree_fock():
+    qp.BasisState(occupations, range(n))
+
+
+def misread(prepare, circuits, seed, ensemble="matching"):
+    """A shadow in which 5 % of the bits are read wrongly."""
+    arguments = {"seed": seed, "ensemble": ensemble}
+    bits = flo.shadows.collect(prepare, simulator, circuits, **arguments).bits
+    flips = np.random.default_rng(seed).random(bits.shape) < 0.05
+    return flo.shadows.Plan(wires, circuits, **arguments).shadow(bits ^ flips)
+
+
+noisy, vacuum = misread(hartree_fock, circuits, 2), misread(lambda: None, circuits, 3)
+passive = misread(hartree_fock, circuits // 10, 4, "passive")
+results = {
+    "raw": noisy.expval(hamiltonian),
+    "calibrated": noisy.expval(hamiltonian, calibration=vacuum),
+    "adjusted": noisy.expval(hamiltonian, particles=atoms),
+    "postselected on parity": noisy.postselect(parity=(-1) ** atoms).expval(hamiltonian),
+    "passive, raw": passive.expval(hamiltonian),
+    "passive, postselected": passive.postselect(particles=atoms).expval(hamiltonian),
+}
+noiseless = qp.QNode(lambda: (hartree_fock(), qp.expval(hamiltonian))[1], simulator)()
+print("The Hartree-Fock energy with read-out errors, less the exact one, in millihartree:")
+for name, result in results.items():
+    print(f"  {name}: {1000 * (result - noiseless):.0f}")
+
+figure, ax = plt.subplots(figsize=(7, 3), layout="constrained")
+values, stderrs = np.transpose(list(results.values()))
+ax.errorbar(values, list(results), xerr=stderrs, fmt="o")
+ax.axvline(noiseless, color="k", linestyle=":", label="without noise")
+ax.set(title="5 % read-out errors", xlabel="Hartree–Fock energy (hartree)")
+ax.invert_yaxis()
+ax.legend()
+save(figure, args.out, "shadows_noise")

@@ -6,12 +6,16 @@ from math import comb
 import numpy as np
 from pennylane.wires import Wires
 from scipy.optimize import least_squares
+from scipy.special import ndtr, stdtrit
 
 from pennylane_flo._estimate import Estimate
 from pennylane_flo.benchmarking._result import Result
 
 _SIGNIFICANCE = 4
 """A decay is known if its curve is this many standard errors from zero at two lengths."""
+
+_LEAST_SCALE = 0.25
+"""The ideal values of two or three sequences can cancel, so their mean is held to this share."""
 
 
 def analyse(
@@ -21,7 +25,8 @@ def analyse(
 
     Errors are to first order. Each sequence moves each decay by its residual times a slope, and the
     spread of those moves over sequences holds the correlations between degrees too. NaN marks a
-    sequence that is missing.
+    sequence that is missing. A spread over few sequences is itself uncertain, so the errors are
+    widened as Student's law asks.
     """
     sequences, _, degrees = measured.shape
     counts = np.isfinite(measured).sum(axis=0)
@@ -29,7 +34,11 @@ def analyse(
     signals = np.nanmean(measured, axis=0) / scales
     # Zeros stand for the missing ones, and the others grow so that their mean keeps its error.
     growth = np.sqrt(sequences * (sequences - 1) / (counts * (counts - 1)))
-    residuals = np.nan_to_num(measured - signals * ideal) / scales * growth
+    # A sequence with a large ideal value pulls the signal towards itself, and so hides its own
+    # residual. As in a jackknife, it is measured against the other sequences.
+    others = (counts * scales - ideal) / (counts - 1)
+    others = np.where(others > _LEAST_SCALE * np.abs(scales), others, _LEAST_SCALE * scales)
+    residuals = np.nan_to_num((measured - signals * ideal) / others) * growth
     floor = 1 / (counts * shots)  # An error that never showed may still be this likely.
     errors = np.maximum(_stderr(residuals), floor)
 
@@ -38,7 +47,7 @@ def analyse(
     for k in range(1, degrees):  # Degree 0 is the trace, which every channel keeps.
         fits[k], slopes[k] = _fit(steps, signals[:, k], errors[:, k])
     (starts, decays), moves = fits.T, slopes[:, 1].T
-    decay_errors = np.linalg.norm(moves * errors, axis=0)
+    decay_errors = _combined(moves * errors, counts)
 
     # The average fidelity is (2^n F + 1) / (2^n + 1), where F is the mean decay of all monomials.
     dimension = 2 ** len(wires)
@@ -49,15 +58,27 @@ def analyse(
     return Result(
         wires=wires,
         lengths=np.array(lengths),
-        signals=Estimate(signals.T, errors.T),
+        signals=Estimate(signals.T, (errors * _student(counts - 1)).T),
         curves=starts[:, None] * decays[:, None] ** steps,
         decays=Estimate(decays, decay_errors),
-        fidelity=Estimate(float(fidelity), float(np.linalg.norm(spread))),
+        fidelity=Estimate(float(fidelity), float(_combined(spread, counts.min(axis=1)))),
     )
 
 
 def _stderr(samples: np.ndarray) -> np.ndarray:
     return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def _student(freedom: np.ndarray) -> np.ndarray:
+    """The factor after which three errors miss as seldom as three standard deviations do."""
+    return stdtrit(freedom, ndtr(3)) / 3
+
+
+def _combined(errors: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The error of a sum over lengths, with Satterthwaite's degrees of freedom."""
+    variance = (errors**2).sum(axis=0)
+    shares = (errors**2 + 1e-300) / (errors**2 + 1e-300).sum(axis=0)
+    return np.sqrt(variance) * _student(1 / (shares**2 / (counts - 1)).sum(axis=0))
 
 
 def _fit(

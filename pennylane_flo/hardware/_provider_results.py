@@ -28,7 +28,7 @@ def listed_results(results: Any, count: int) -> list[Any]:
         results = dict(iter(results))
     elif _is_column(results):
         results = _column_of_results(results, count)
-    if isinstance(results, Mapping) and not _holds_counts(results):
+    if isinstance(results, Mapping) and not _holds_counts(results, count):
         return _in_order(results, count)
     single = isinstance(results, Mapping | str) or hasattr(results, "columns")
     if single or not isinstance(results, Iterable) and not hasattr(results, "__getitem__"):
@@ -52,10 +52,10 @@ def _is_column(value: Any) -> bool:
     return hasattr(value, "value_counts") and hasattr(value, "iloc") and value.ndim == 1
 
 
-def _holds_counts(mapping: Mapping[Any, Any]) -> bool:
+def _holds_counts(mapping: Mapping[Any, Any], count: int) -> bool:
     """Whether it is one circuit's counts, where a mapping to results was expected."""
-    values = mapping.values()
-    return bool(mapping) and all(isinstance(v, Real) and v == v for v in values)
+    has_numbers = all(isinstance(value, Real) for value in mapping.values())
+    return has_numbers and not {*map(str, mapping)} <= {*map(str, range(count))}
 
 
 def _column_of_results(column: Any, count: int) -> Any:
@@ -107,7 +107,7 @@ def read_bits(
     try:
         if (bits := _from_provider(result, wires)) is not None:
             little_endian = False
-        elif result is None:
+        elif result is None or isinstance(result, float) and np.isnan(result):  # A gap in pandas
             return None
         elif isinstance(result, Mapping):
             bits = _from_counts(result, n, little_endian)

@@ -70,7 +70,7 @@ def _log_odds(parts: Sequence[Part], n: int) -> float:
     count = sum(part.size for part in parts)
     entries = _one_body_entries if parts[0].ensemble == "passive" else _covariance_entries
     estimator, on_one_wire = entries(n)
-    value, stderr = estimate(estimator, Sample(parts))
+    value, stderr, _ = estimate(estimator, Sample(parts))
 
     # Each entry's sum over the root of its sum of squares has tails no heavier than a normal one.
     scale = np.sqrt(((count - 1) * stderr**2 + np.abs(value) ** 2) / count)

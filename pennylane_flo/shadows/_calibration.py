@@ -49,7 +49,7 @@ def vacuum_calibration(sample: Sample, n: int) -> Calibration:
 
     calibration = _mean_factors(losses, lambda part: n * (4 * n + part.shots), sample, n + 1)
     _warn_if_uneven(sample, n)
-    return Calibration(calibration.factors, calibration.covariance)
+    return Calibration(1 + calibration.factors, calibration.covariance)
 
 
 def check_vacuum_factors(calibration: Calibration, pairs: np.ndarray) -> None:
@@ -80,10 +80,7 @@ def symmetry_calibration(
     sums = monomial_estimator(gather(addends, len(needed)), n)
     weights = sums.weights.toarray()
 
-    def losses(part: Part) -> np.ndarray:
-        return sums.features(part) @ weights - 1
-
-    own = _mean_factors(losses, sums.cost, sample, len(needed))
+    own = _mean_factors(lambda part: sums.features(part) @ weights, sums.cost, sample, len(needed))
     for k, factor, variance in zip(needed, own.factors, np.diag(own.covariance), strict=True):
         _check_own_factor(factor, np.sqrt(variance), n, particles, k)
     factors, covariance = np.ones(n + 1), np.zeros((n + 1, n + 1))
@@ -92,16 +89,16 @@ def symmetry_calibration(
 
 
 def _mean_factors(
-    losses: Callable[[Part], np.ndarray], cost: Callable[[Part], int], sample: Sample, width: int
+    ratios: Callable[[Part], np.ndarray], cost: Callable[[Part], int], sample: Sample, width: int
 ) -> Calibration:
-    """One plus the mean of ``losses[circuit, factor]``, with their covariance."""
+    """The mean of ``ratios[circuit, factor]``, with their covariance."""
     identity = sparse.eye_array(width, format="csr")
-    strata = strata_for(Estimator(losses, cost, np.arange(width), identity), sample)
-    tables = []  # For each stratum, the circuits' shares of kept shots, and their losses.
+    strata = strata_for(Estimator(ratios, cost, np.arange(width), identity), sample)
+    tables = []  # For each stratum, the circuits' shares of kept shots, and their ratios.
     with progress_bar(sample.parts, "calibrate") as bar:
         for stratum in strata:
             rows = [
-                np.column_stack([np.full(piece.size, share), losses(piece)])
+                np.column_stack([np.full(piece.size, share), ratios(piece)])
                 for chunk in chunks(stratum.parts, cost, bar)
                 for piece, share in sample.selection.split(chunk)
             ]
@@ -117,16 +114,16 @@ def _mean_factors(
         [lever * shares * (own - mean) for lever, (shares, own) in zip(levers, tables, strict=True)]
     )
     return Calibration(
-        1 + mean,
+        mean,
         moves.T @ moves,
-        lambda part, stratum: levers[stratum] * (losses(part) - mean),
+        lambda part, stratum: levers[stratum] * (ratios(part) - mean),
         cost,
     )
 
 
 def _warn_if_uneven(sample: Sample, n: int) -> None:
     each_z = Addends(_z_products(np.arange(n)[:, None]), np.arange(n), np.ones(n))
-    factors, errors = estimate(monomial_estimator(gather([each_z], n), n), sample)
+    factors, errors, _ = estimate(monomial_estimator(gather([each_z], n), n), sample)
     if (np.abs(factors - factors.mean()) > _UNEVEN * errors + 1e-9).any():
         warnings.warn(
             f"Noise shrinks <Z> of the vacuum by {factors.min():.2f} on one wire and by "

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
-from pennylane_flo._estimate import Estimate
 from pennylane_flo._protocols import CHUNK, PATIENCE, Part
 from pennylane_flo.shadows._few_circuits import Tails
 from pennylane_flo.shadows._selection import EVERY_SHOT, Selection
@@ -63,6 +62,19 @@ class Calibration(NamedTuple):
     covariance: np.ndarray
     moves: Callable[[Part, int], np.ndarray] | None = None
     cost: Callable[[Part], int] = lambda part: 0
+
+
+class Means(NamedTuple):
+    """The outputs' estimates and standard errors.
+
+    Attributes:
+        wobble: The largest relative error of a noise factor, times that factor's share in the
+            error of an output. The errors are to first order in it.
+    """
+
+    value: np.ndarray
+    stderr: np.ndarray
+    wobble: float
 
 
 def chance(n: int, k: int) -> float:
@@ -117,7 +129,7 @@ def strata_for(estimator: Estimator, sample: Sample) -> list[Stratum]:
 
 def estimate(
     estimator: Estimator, sample: Sample, groups: int = 1, calibration: Calibration | None = None
-) -> Estimate:
+) -> Means:
     """The mean of each output, or the median of its means over ``groups`` runs of circuits."""
     if calibration is not None:
         scales = 1 / calibration.factors[estimator.pairs]
@@ -162,9 +174,25 @@ def estimate(
     if groups > 2:
         # A median of normal means has π/2 of the variance. Skewed ones bias it, but not the mean.
         variance = np.maximum(np.pi / 2 * variance, variance + np.abs(value - mean) ** 2)
-    if calibration is not None:
-        variance += _calibration_variance(calibration, estimator.pairs, tallied, mean)
-    return Estimate(value, np.sqrt(np.maximum(variance, 0)))
+    if calibration is None:
+        return Means(value, np.sqrt(variance), 0.0)
+    needed = np.unique(estimator.pairs)
+    factors, covariance = (
+        calibration.factors[needed],
+        calibration.covariance[np.ix_(needed, needed)],
+    )
+    slopes = _parts_by_degree(estimator.pairs, tallied) / factors[:, None]
+    variance += np.maximum(np.vecdot(slopes.T, (covariance @ slopes).T).real, 0)
+    if moves is not None:  # The factors share the circuits' scatter, and so cancel some of it.
+        shared = sum(np.sqrt(own.leverage) * own.tally.covariation(mean) for own in tallied)
+        variance -= 2 * np.vecdot(slopes.T, np.transpose(shared)).real
+    stderr, errors = np.sqrt(np.maximum(variance, 0)), np.sqrt(np.diag(covariance))[:, None]
+    moved = np.abs(slopes) * errors
+    # An output that the factors fix, as they do the particle number, has no error to get wrong.
+    shares = np.divide(moved, stderr, out=np.zeros_like(moved), where=stderr > 1e-6 * moved).clip(
+        max=1
+    )
+    return Means(value, stderr, np.max(shares * errors / np.abs(factors[:, None]), initial=0))
 
 
 class _Tallied(NamedTuple):
@@ -207,22 +235,9 @@ def _unseen_variance(estimator: Estimator, tallied: Sequence[_Tallied]) -> Any:
     return variance
 
 
-def _calibration_variance(
-    calibration: Calibration, pairs: np.ndarray, tallied: Sequence[_Tallied], mean: np.ndarray
-) -> np.ndarray:
-    """The variance that each output takes from the factors, to first order.
-
-    It can be negative if they come from the same circuits, whose scatter they then cancel in part.
-    """
-    needed = np.unique(pairs)
-    parts = sum(
-        own.weight * ((own.tally.sums * (pairs == needed[:, None])) @ own.tally.weights)
-        for own in tallied
+def _parts_by_degree(pairs: np.ndarray, tallied: Sequence[_Tallied]) -> Any:
+    """``[degree, output]``: what the mean has from each degree that occurs."""
+    is_of_degree = pairs == np.unique(pairs)[:, None]
+    return sum(
+        own.weight * ((own.tally.sums * is_of_degree) @ own.tally.weights) for own in tallied
     )
-    slopes = parts / calibration.factors[needed, None]
-    covariance = calibration.covariance[np.ix_(needed, needed)]
-    variance = np.maximum(np.vecdot(slopes.T, (covariance @ slopes).T).real, 0)
-    if calibration.moves is not None:
-        shared = sum(np.sqrt(own.leverage) * own.tally.covariation(mean) for own in tallied)
-        variance -= 2 * np.vecdot(slopes.T, np.transpose(shared)).real
-    return variance

@@ -19,6 +19,9 @@ _HITS = 40
 _TRUSTED = 0.8
 """An error that is this share of the largest true one cannot be much too small."""
 
+_WOBBLE = 0.08
+"""The relative error of a noise factor up to which dividing by it misses in under 1 % of cases."""
+
 
 class Tails(NamedTuple):
     """For each output, the largest variance of one circuit, and the circuits that its error needs."""
@@ -38,9 +41,11 @@ def monomial_tails(weights: sparse.csr_array, chances: np.ndarray) -> Tails:
 def projector_tails(bound: float, scales: np.ndarray) -> Tails:
     """For multiples of a projector whose variance is at most ``bound``.
 
-    The law is fitted to the exact distribution for a basis state, on 2 to 64 wires.
+    The law is fitted to the exact distribution for a basis state, on 2 to 64 wires. Complex
+    ``scales`` are those of overlaps, which have half of their variance in a harmless random phase.
     """
-    return Tails(bound * scales**2, _HITS * bound**2)
+    circuits = _HITS * bound**2 / (2 if np.iscomplexobj(scales) else 1)
+    return Tails(bound * np.abs(scales) ** 2, circuits)
 
 
 def passive_tails(k: int) -> Tails:
@@ -60,6 +65,19 @@ def warn_if_too_few(tails: Tails, errors: np.ndarray, circuits: int, name: str) 
             f"The standard error of this {name} may be too small, because it rests on rare "
             f"circuits that {circuits:,} can miss. About {_rounded_up(needed[doubtful].max()):,} "
             "circuits are needed. More shots of the same circuits do not help.",
+            stacklevel=4,
+        )
+
+
+def warn_if_factor_is_rough(wobble: float, circuits: int, name: str, source: str) -> None:
+    """Warn if a factor from so many circuits of ``source`` is too rough for a first-order error."""
+    if wobble > _WOBBLE:
+        # The wobble is itself an estimate, so ask for twice the circuits that it calls for.
+        warnings.warn(
+            f"The standard error of this {name} may be too small, because it is divided by a noise "
+            f"factor that is uncertain by {wobble:.0%} or more. About "
+            f"{_rounded_up(2 * circuits * (wobble / _WOBBLE) ** 2):,} circuits are needed in the "
+            f"{source}.",
             stacklevel=4,
         )
 

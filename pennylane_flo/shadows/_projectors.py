@@ -86,7 +86,7 @@ def _estimator(
     block = np.zeros((len(pairs) + 1, 2))
     block[:-1, 0], block[-1, 1] = inverse, n * np.finfo(float).eps * inverse.sum()
     weights = sparse.kron(sparse.diags_array(scales), sparse.csr_array(block), format="csr")
-    tails = partial(projector_tails, fidelity_bound(n), np.outer(np.abs(scales), [1, 0]).ravel())
+    tails = partial(projector_tails, fidelity_bound(n), np.outer(scales, [1, 0]).ravel())
 
     def cost(part: Part) -> int:
         return n * (4 * n + part.shots) + 4 * weights.shape[0]

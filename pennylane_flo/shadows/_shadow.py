@@ -19,7 +19,7 @@ from pennylane_flo.shadows._calibration import (
     vacuum_calibration,
 )
 from pennylane_flo.shadows._error_bars import Calibration, Estimator, Sample, estimate
-from pennylane_flo.shadows._few_circuits import warn_if_too_few
+from pennylane_flo.shadows._few_circuits import warn_if_factor_is_rough, warn_if_too_few
 from pennylane_flo.shadows._jackknife import jackknife
 from pennylane_flo.shadows._joining import joined
 from pennylane_flo.shadows._monomial_estimates import monomial_estimator
@@ -470,10 +470,12 @@ class Shadow:
             check_vacuum_factors(calibration, estimator.pairs)
         elif particles is not None:
             calibration = self._own_factors(particles, estimator.pairs)
-        result = estimate(estimator, self._sample, groups, calibration)
-        if self._sample.omitted is None:  # A jackknife has had its warning for the whole shadow.
-            warn_if_too_few(estimator.tails(), result.stderr, len(self), name)
-        return result
+        value, stderr, wobble = estimate(estimator, self._sample, groups, calibration)
+        if self._sample.omitted is None:  # A jackknife has had its warnings for the whole shadow.
+            warn_if_too_few(estimator.tails(), stderr, len(self), name)
+            source, role = (self, "shadow") if vacuum is None else (vacuum, "calibration")
+            warn_if_factor_is_rough(wobble, len(source), name, role)
+        return Estimate(value, stderr)
 
     def _own_factors(self, particles: Any, pairs: np.ndarray) -> Calibration | None:
         particles = checked_particles(particles, len(self._wires))

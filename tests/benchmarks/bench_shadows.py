@@ -1,6 +1,7 @@
 """Shadows and randomized benchmarking."""
 
 import tempfile
+import warnings
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ from pfapack.ctypes import pfaffian
 from scipy.stats import special_ortho_group
 
 import pennylane_flo as flo
+from pennylane_flo.shadows._ensembles import matrices
 from tests.benchmarks.harness import Row, best_time, best_times, faster, memory, within
 from tests.benchmarks.jobs import haar_shadow
 from tests.shadows import dense
@@ -87,6 +89,41 @@ def passive_two_rdm(n=16, snapshots=10_000):
     return row.also(f"{ratio:.0f}× fewer shots for the same error", "≥ 10× fewer", ratio >= 10)
 
 
+def walkers(n=16, particles=8, count=100, snapshots=500, timed=2):
+    shadow = haar_shadow(n, snapshots)
+    batch = np.linalg.qr(np.random.default_rng(1).normal(size=(count, n, particles, 2)) @ [1, 1j])[
+        0
+    ]
+    (part,) = shadow._parts
+    O = matrices(part.ensemble, part.circuits, n)
+    halves = O[:, ::2].mT @ ((1.0 - 2.0 * part.bits[:, 0, :, None]) * O[:, 1::2])
+    points = np.exp(2j * np.pi * np.arange(n - particles + 1) / (n - particles + 1))
+
+    def by_pfaffians():
+        """The Pfaffians of Wan et al., with each snapshot's covariance given for free."""
+        for orbitals in batch[:timed]:
+            basis = np.linalg.qr(orbitals, mode="complete")[0]
+            ladders = (basis.conj()[:, None] * np.array([[1], [1j]])).reshape(2 * n, n)
+            empty = np.stack([ladders.real, ladders.imag], 2)[:, particles:].reshape(2 * n, -1)
+            forms = np.hstack([ladders[:, :particles], empty])
+            J = np.kron(np.diag([0] * (particles // 2) + [1] * (n - particles)), [[0, 1], [-1, 0]])
+            for M in forms.T @ (halves - halves.mT) @ forms:
+                for z in points:
+                    pfaffian(J + z * M)
+
+    with warnings.catch_warnings(action="ignore"):  # So few circuits give no sound error bar.
+        ours = best_time(lambda: shadow.overlap(batch))
+        loop = best_time(lambda: list(map(shadow.overlap, batch[:10])), repeats=2) * count / 10
+    row = faster(
+        f"`overlap` with {count} walkers of {particles} particles, {snapshots} snapshots, n = {n}",
+        f"pfapack on Wan et al.'s formula, timed on {timed} walkers",
+        ours,
+        best_time(by_pfaffians, repeats=2) * count / timed,
+        5,
+    )
+    return row.also(f"{loop / ours:.0f}× a loop over `overlap`", "≥ 5× the loop", loop >= 5 * ours)
+
+
 def molecular_energy(atoms=4, bond=1.8, error=1.6e-3, snapshots=40_000):
     """Shots for the exact ground state: from each group's variance, and from trial shadows."""
     n, positions = 2 * atoms, np.outer(np.arange(atoms), [0, 0, bond])
@@ -158,6 +195,7 @@ def rows():
     yield collecting()
     yield two_rdm()
     yield passive_two_rdm()
+    yield walkers()
     yield molecular_energy()
     yield checkpointing()
     yield benchmarking()
