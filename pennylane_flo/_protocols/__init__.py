@@ -24,7 +24,6 @@ from pennylane_flo._protocols._degrees import (
     degree_parts,
     ideal_parts,
     on_circle,
-    roots_of_unity,
 )
 from pennylane_flo._protocols._recording import record
 from pennylane_flo._protocols._runner import PATIENCE, Run
@@ -57,7 +56,6 @@ __all__ = [
     "read_archive",
     "read_with_journal",
     "record",
-    "roots_of_unity",
     "stream",
     "write_archive",
 ]

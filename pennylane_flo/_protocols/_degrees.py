@@ -40,7 +40,7 @@ def coefficients(values: np.ndarray) -> np.ndarray:
     return np.fft.fft(values, norm="forward")
 
 
-def roots_of_unity(count: int) -> np.ndarray:
+def _roots_of_unity(count: int) -> np.ndarray:
     """The points at which :func:`coefficients` wants the values."""
     return np.exp(2j * np.pi * np.arange(count) / count)
 
@@ -50,7 +50,7 @@ def on_circle(covariances: np.ndarray, bits: np.ndarray) -> np.ndarray:
     count, shots, n = bits.shape
     states, strings, repeats = _distinct(bits)
     values = np.empty((len(states), n + 1), complex)
-    points, step = roots_of_unity(n + 1), max(1, CHUNK // 8 // n**2)
+    points, step = _roots_of_unity(n + 1), max(1, CHUNK // 8 // n**2)
 
     def evaluate(lo: int, hi: int) -> None:
         for start in range(lo, hi, step):

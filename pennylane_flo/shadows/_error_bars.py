@@ -61,7 +61,7 @@ class Calibration(NamedTuple):
     factors: np.ndarray
     covariance: np.ndarray
     moves: Callable[[Part, int], np.ndarray] | None = None
-    cost: Callable[[Part], int] = lambda part: 0
+    cost: Callable[[Part], int] | None = None
 
 
 class Means(NamedTuple):
@@ -138,7 +138,9 @@ def estimate(
     moves = calibration.moves if calibration else None
 
     def cost(part: Part) -> int:
-        return estimator.cost(part) + (calibration.cost(part) if calibration else 0)
+        return estimator.cost(part) + (
+            calibration.cost(part) if calibration and calibration.cost else 0
+        )
 
     tallies, kept = [Tally(weights) for _ in strata], 0
     totals = np.zeros((groups, weights.shape[1]), weights.dtype)

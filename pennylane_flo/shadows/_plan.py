@@ -95,8 +95,8 @@ class Plan:
 
         Args:
             prepare: A quantum function with no arguments that prepares the state.
-            entangler: The two-qubit gate for :func:`~pennylane_flo.synthesize`, or ``None`` to
-                keep the templates whole, as ``flo.matchgate`` needs them.
+            entangler: Any two-qubit gate that :func:`~pennylane_flo.synthesize` takes, or ``None``
+                to keep the templates whole, which ``flo.matchgate`` runs fastest.
         """
         check_entangler(entangler)
         gates = record(prepare, "prepare")

@@ -1,5 +1,6 @@
 """The correlations and the fit, apart from any device."""
 
+from dataclasses import replace
 from math import comb
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.stats import ortho_group
 import pennylane_flo as flo
 from pennylane_flo._protocols import Outcomes, Part
 from pennylane_flo.benchmarking._correlations import correlations
-from pennylane_flo.benchmarking._fit import _fit
+from pennylane_flo.benchmarking._fit import _fit, analyse
 from pennylane_flo.benchmarking._run import _draw_steps
 from tests.shadows import dense
 
@@ -56,3 +57,23 @@ def test_noise_alone_or_one_point_above_it_gives_no_decay(start):
     steps, errors = np.array([0, 1, 3, 7]), np.full(4, 0.05)
     signals = np.random.default_rng(1).normal(start * (steps == 0), errors, size=(100, 4))
     assert all(np.isnan(_fit(steps, signal, errors)[0]).all() for signal in signals)
+
+
+def test_errors_from_eight_sequences_miss_under_one_time_in_100():
+    n, lengths, rng = 4, [1, 4], np.random.default_rng(1)
+    O = ortho_group.rvs(2 * n, size=1600, random_state=1)
+    bits = np.zeros((1600, 32, n), np.uint8)
+    outcomes = Outcomes("benchmark", range(n), {}, entropy=0, pieces={0: Part("sequence", O, bits)})
+    # Two sets of noiseless shots of the same sequences, one of which is made to decay.
+    first, second = (correlations(replace(outcomes, entropy=k), 800, False)[1] for k in (0, 1))
+    truth = np.append(1, np.full(2 * n, 0.9))
+
+    def scores(sequences):
+        rows = rng.integers(800, size=(sequences, 2))
+        measured = first[rows] * truth ** np.array(lengths)[:, None]
+        value, stderr = analyse(range(n), lengths, measured, second[rows], 32).decays
+        return (value - truth)[1:-1] / stderr[1:-1]
+
+    few, many = np.array([scores(8) for _ in range(70)]), np.array([scores(100) for _ in range(20)])
+    assert np.mean(np.abs(few) > 3) <= 0.01 and 0.65 < np.nanstd(few) < 1.05
+    assert 0.8 < many.std() < 1.2

@@ -1,5 +1,6 @@
 """`Plan.shadow` reads results as the providers' own simulators return them."""
 
+import io
 import json
 import warnings
 from collections import Counter
@@ -12,6 +13,7 @@ import pytest
 from braket.circuits import Circuit
 from braket.devices import LocalSimulator
 from braket.program_sets import ProgramSet
+from braket.task_result import ProgramSetExecutableFailure
 from hypothesis import given, strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.primitives import StatevectorSampler
@@ -141,6 +143,81 @@ def test_braket():
         PLAN.shadow([idle, None])
 
 
+def test_a_program_set_keeps_the_programs_that_finished():
+    circuits = [Circuit().i(range(N)).x(np.flatnonzero(s).tolist()) for s in STRINGS]
+    result = LocalSimulator().run(ProgramSet(circuits, SHOTS)).result()
+    reason = {"failureReason": "lost", "retryable": True, "category": "DEVICE"}
+    result[0].entries[0] = ProgramSetExecutableFailure(inputsIndex=0, failureMetadata=reason)
+    for form in (result, result.entries, [own.entries[0] for own in result]):
+        assert dense.identical(PLAN.shadow(form), PLAN[1:].shadow([result[1]]))
+
+
+TWELVE = Plan(range(3), 12, seed=1)
+TEXTS = {k: [f"{k % 8:03b}", "001", "001"] for k in range(12) if k not in (3, 11)}
+CSV = "circuit,bits\n" + "".join(f"{k},{text}\n" for k in TEXTS for text in TEXTS[k])
+
+
+def assert_reads_the_texts(results):
+    found, expected = TWELVE.shadow(results), TWELVE.shadow([TEXTS.get(k) for k in range(12)])
+    assert (len(found), found.snapshots) == (10, 30)
+    np.testing.assert_allclose(found.covariance().value, expected.covariance().value, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:The standard error")
+def test_a_mapping_from_circuit_numbers_in_any_order_and_with_gaps():
+    assert_reads_the_texts(dict(reversed(TEXTS.items())))
+    assert_reads_the_texts(
+        json.loads(json.dumps({str(k): v for k, v in TEXTS.items()}, sort_keys=True))
+    )
+    assert_reads_the_texts({f"{k:03}": Counter(texts) for k, texts in TEXTS.items()})
+    assert_reads_the_texts({np.int64(k): texts for k, texts in TEXTS.items()} | {3: None})
+    for key in (12, -1, "job-1", 1.5, True):
+        with pytest.raises(ValueError, match=f"from 0 to 11, but one is {key!r}"):
+            TWELVE.shadow({key: ["000"]})
+    with pytest.raises(ValueError, match="circuit 1 twice"):
+        TWELVE.shadow({1: ["000"], "1": ["000"]})
+
+
+def forms_of(table):
+    groups = table.groupby("circuit")
+    yield groups["bits"]
+    yield groups["bits"].value_counts()
+    yield groups["bits"].apply(list).iloc[::-1]
+    for held in (
+        lambda rows: rows["bits"],
+        lambda rows: rows["bits"].to_numpy(),
+        lambda rows: rows["bits"].astype("category"),
+        lambda rows: rows["bits"].value_counts(),
+        lambda rows: rows["bits"].value_counts().to_dict(),
+        lambda rows: rows[["bits"]].value_counts(),
+        lambda rows: rows.groupby("bits").size(),
+    ):
+        yield {k: held(rows) for k, rows in groups}
+
+
+@pytest.mark.filterwarnings("ignore:The standard error")
+@pytest.mark.parametrize("dtype", [str, object, "string"])
+def test_pandas_columns_and_their_counts(dtype):
+    table = pd.read_csv(io.StringIO(CSV), dtype={"bits": dtype})
+    for results in forms_of(table):
+        assert_reads_the_texts(results)
+    assert_reads_the_texts({k: rows[["bits"]] for k, rows in table.groupby("circuit")})
+    one_shot_each = pd.Series(["011", None, "100"], index=[2, 0, 1], dtype=dtype)
+    assert TWELVE[:3].shadow(one_shot_each).bits.tolist() == [[0, 1, 1], [1, 0, 0]]
+    with pytest.raises(TypeError, match="groupby"):
+        TWELVE.shadow(table)
+    with pytest.raises(ValueError, match="not probabilities"):
+        TWELVE.shadow({0: table["bits"].value_counts(normalize=True)})
+
+
+@pytest.mark.parametrize("little_endian", [None, True])
+def test_strings_that_a_csv_reader_turned_into_integers(little_endian):
+    table = pd.read_csv(io.StringIO(CSV))
+    for results in (*forms_of(table), table["bits"][:12], table["bits"][:12].astype(float)):
+        with pytest.raises(ValueError, match="turned into an integer.*dtype=str"):
+            TWELVE.shadow(results, little_endian=little_endian)
+
+
 @given(st.integers(1, 70), st.lists(st.integers(0, 4), min_size=1, max_size=6), st.booleans())
 def test_counts_in_any_spelling_with_any_shots(n, shots, little_endian):
     rng, plan = np.random.default_rng(n), Plan(range(n), len(shots) + 1, seed=1)
@@ -182,7 +259,7 @@ def test_results_that_cannot_be_read_are_refused(results, error, message):
 def warns(plan, bits):
     with warnings.catch_warnings(record=True, action="always") as caught:
         plan.shadow(bits)
-    return any("little_endian=True" in str(warning.message) for warning in caught)
+    return any("clearly more signal" in str(warning.message) for warning in caught)
 
 
 def measured(prepare, n, circuits, seed, shots=1, **options):
@@ -202,6 +279,15 @@ def test_reversed_strings_give_a_warning(ensemble):
     assert warns(plan, counts)
     with warnings.catch_warnings(action="error"):
         plan.shadow(counts, little_endian=True)
+
+
+def test_results_that_were_sorted_by_name_give_a_warning():
+    plan, bits = measured(lambda: qp.X(0), 4, 150, 1, shots=3)
+    files = dict(sorted((f"{k}", own) for k, own in enumerate(bits)))
+    with pytest.warns(UserWarning, match="sorted by name"):
+        plan.shadow(list(files.values()))
+    with warnings.catch_warnings(action="error"):
+        assert dense.identical(plan.shadow(files), plan.shadow(bits))
 
 
 @pytest.mark.parametrize("n", [2, 3, 6])

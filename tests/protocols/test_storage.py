@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import zipfile
@@ -145,7 +146,7 @@ def huge(path):
         (lambda path: np.savez(path, x=np.ones(3)), "not a pennylane-flo file"),
         (lambda path: np.savez(path, header=np.array([Trap()])), "not a pennylane-flo file"),
         (lambda path: rewrite(path, {"format": "other"}), "not a pennylane-flo file"),
-        (lambda path: rewrite(path, {"version": 3}), "newer format.*Upgrade"),
+        (lambda path: rewrite(path, {"version": 4}), "newer format.*Upgrade"),
         (lambda path: Plan(range(2), 2).save(path), "holds a plan.*Plan.load"),
         (lambda path: rewrite(path, {"wires": [0, 0]}), "damaged"),
         (lambda path: rewrite(path, {"wires": [0, 1, 2]}), "damaged"),
@@ -154,6 +155,8 @@ def huge(path):
         (lambda path: rewrite(path, bits_0=np.array([Trap()])), "damaged"),
         (lambda path: rewrite(path, bits_0=np.full((4, 1, 2), 2, np.uint8)), "damaged"),
         (lambda path: rewrite(path, circuits_0=np.full((4, 4), 9, np.int16)), "damaged"),
+        (lambda path: rewrite(path, {"joined": True}), "damaged"),
+        (lambda path: rewrite(path, {"joined": True}, runs=np.zeros(3, np.uint8)), "damaged"),
         (huge, "memory limit"),
     ],
 )
@@ -327,7 +330,7 @@ def test_shadows_with_one_seed_pool_their_shots():
     short, long = random_shadow(circuits=30, shots=2), random_shadow(circuits=50)
     for joined in (short.join(long), long.join(short), short.join(long[:10], long[10:])):
         assert (len(joined), joined.snapshots) == (50, 110)
-    np.testing.assert_allclose(long.join(long).covariance(), long.covariance(), atol=1e-12)
+    assert dense.identical(long.join(long), long)
 
 
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 9)), min_size=2, max_size=5))
@@ -336,7 +339,7 @@ def test_overlapping_stretches_count_each_circuit_once(stretches):
     first, *others = (whole[start : start + size] for start, size in stretches)
     joined = first.join(*others)
     covered = {k for start, size in stretches for k in range(start, start + size)}
-    assert (len(joined), joined.snapshots) == (len(covered), sum(size for _, size in stretches))
+    assert (len(joined), joined.snapshots) == (len(covered), len(covered))
     once = np.mean([whole[k : k + 1].covariance().value for k in covered], axis=0)
     each = [joined[k : k + 1].covariance().value for k in range(len(joined))]
     np.testing.assert_allclose(np.mean(each, axis=0), once, atol=1e-12)
@@ -347,7 +350,7 @@ def test_a_checkpoint_with_a_gap_joins_the_whole(n):
     whole = random_shadow(range(n), 200)
     gapped = flo.shadows.Shadow(whole.wires, [concatenate(whole[:50]._parts + whole[90:]._parts)])
     for joined in (gapped.join(whole), whole.join(gapped)):
-        assert (len(joined), joined.snapshots) == (200, 360)
+        assert (len(joined), joined.snapshots) == (200, 200)
 
 
 @pytest.mark.parametrize("ensemble", ["matching", "clifford", "passive"])
@@ -360,6 +363,75 @@ def test_two_runs_of_a_plan_are_pooled_whatever_shots_their_jobs_gave(n, fewest,
     joined = plan.shadow(first).join(plan.shadow(second))
     assert (len(joined), joined.snapshots) == (shots.any(axis=0).sum(), shots.sum())
     assert len(plan.shadow(first).join(other.shadow(second))) == np.count_nonzero(shots)
+
+
+def reread(shadow, path):
+    """The same data, with no memory of where they came from."""
+    shadow.save(path)
+    return load(path)
+
+
+def run_of(plan, seed, shots=3):
+    bits = np.random.default_rng(seed).integers(2, size=(len(plan), shots, len(plan.wires)))
+    return plan.shadow(bits)
+
+
+@pytest.mark.parametrize("ensemble", ["matching", "haar", "passive"])
+@pytest.mark.parametrize("n", [1, 2, 4, 16])
+def test_common_shots_count_once(n, ensemble, path):
+    a = run_of(Plan(range(n), 300, ensemble=ensemble, seed=1), 1)
+    for piece in (a[:200], a[7:8], a[::7], reread(a[:200], path), reread(a, path)[50:]):
+        assert dense.identical(a.join(piece), a)
+        assert piece.join(a).snapshots == 900
+
+
+@pytest.mark.parametrize("from_files", [False, True])
+@pytest.mark.parametrize("n", [2, 6])
+def test_runs_of_one_plan_pool_but_each_counts_once(n, from_files, path):
+    plan = Plan(range(n), 100, seed=1)
+    a, b, c = run_of(plan, 1), run_of(plan, 2), run_of(plan, 3, shots=5)
+    for shadows, snapshots in [
+        ([a, b], 600),
+        ([a.join(b), a], 600),
+        ([b[30:], a.join(b)], 600),
+        ([a.join(b), c.join(a[:60])], 1100),
+        ([a.join(b[:50]), b.join(c)[25:], c], 1100),
+    ]:
+        first, *others = (reread(own, path) if from_files else own for own in shadows)
+        assert (len(first.join(*others)), first.join(*others).snapshots) == (100, snapshots)
+
+
+def test_a_resumed_checkpoint_holds_its_earlier_shots(path):
+    device = qp.device("flo.matchgate", wires=3)
+    early, late = (collect(lambda: qp.X(0), device, k, checkpoint=path) for k in (100, 250))
+    assert dense.identical(late.join(early), late)
+
+
+def test_separate_runs_pool_even_if_their_bits_agree():
+    device = qp.device("flo.matchgate", wires=2)
+    plan = Plan(range(2), 50, ensemble="passive", seed=1)
+    assert plan.shadow(["00"] * 50).join(plan.shadow(["00"] * 50)).snapshots == 100
+    # Counts list their shots sorted, so most shots of two runs agree place by place.
+    plan = Plan(range(2), 40 * 200, shots_per_circuit=200, seed=1)
+    tapes = plan.tapes(lambda: qp.X(0), entangler=None)
+    tapes = [tape.copy(measurements=[qp.counts(wires=plan.wires)]) for tape in tapes]
+    first, second = (plan.shadow(qp.execute(tapes, device)) for _ in range(2))
+    assert first.join(second).snapshots == 16_000
+
+
+@pytest.mark.parametrize("selection", [{"parity": 0}, {"particles": 1}, {"spin": 1}, [1], {}])
+def test_a_damaged_postselection_is_named(path, selection):
+    random_shadow().save(path)
+    rewrite(path, {"postselection": selection})
+    with pytest.raises(ValueError, match="is damaged"):
+        load(path)
+
+
+def test_a_shadow_that_has_calibrated_can_be_pickled():
+    vacuum = collect(lambda: None, qp.device("flo.matchgate", wires=2), 500, seed=1)
+    expected = vacuum.expval(qp.Z(0), calibration=vacuum)
+    copy = pickle.loads(pickle.dumps(vacuum))
+    assert copy.expval(qp.Z(0), calibration=copy) == expected
 
 
 def test_a_slice_with_a_step_is_pooled():

@@ -131,7 +131,7 @@ def test_a_device_files_checkpoints_executors_and_joins(tmp_path):
         shadow = run(1600, checkpoint=path, executor=pool)
     assert dense.identical(load(path), shadow) and dense.identical(shadow[:60], run(1200))
     joined = shadow.join(shadow[:3], run(30, shots_per_circuit=1, seed=2))
-    assert (len(joined), joined.snapshots) == (110, 1690)
+    assert (len(joined), joined.snapshots) == (110, 1630)
     assert dense.agrees(joined.rdm(2), dense.rdm(dense.density(STATE), 2))
     assert not dense.agrees(joined.rdm(1), np.eye(N) / 2)
     Plan(wires, 1600, ensemble="passive", shots_per_circuit=20, seed=1).save(path)

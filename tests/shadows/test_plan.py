@@ -11,6 +11,7 @@ from qiskit.quantum_info import Statevector
 
 import pennylane_flo as flo
 from pennylane_flo.shadows import Plan
+from pennylane_flo.templates import ENTANGLERS
 from tests.shadows import dense
 
 
@@ -35,6 +36,20 @@ def test_a_plan_has_the_circuits_of_collect(ensemble):
     plan = Plan(range(3), 14, **options)
     assert dense.identical(plan.shadow(bits), shadow)
     assert dense.identical(plan[2:5].shadow(bits[2:5]), shadow[2:5])
+
+
+@pytest.mark.parametrize("entangler", ENTANGLERS)
+@pytest.mark.parametrize("ensemble", [*dense.ENSEMBLES, "passive"])
+def test_a_stored_plan_gives_its_circuits_in_every_entangler(ensemble, entangler, tmp_path):
+    plan = Plan(["b", 0, "a"], 2, ensemble=ensemble, seed=1)
+    plan.save(tmp_path / "plan.npz")
+    tapes = Plan.load(tmp_path / "plan.npz").tapes(lambda: None, entangler=entangler)
+    assert {op.name for tape in tapes for op in tape.operations if len(op.wires) == 2} == {
+        entangler
+    }
+    for tape, whole in zip(tapes, plan.tapes(lambda: None, entangler=None), strict=True):
+        ours, theirs = (qp.matrix(own, wire_order=plan.wires) for own in (tape, whole))
+        assert abs(np.vdot(ours, theirs)) == pytest.approx(8)
 
 
 @pytest.mark.parametrize("filled", [[], [2], [3, 0]])
