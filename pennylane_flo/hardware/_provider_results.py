@@ -13,10 +13,9 @@ from pennylane.wires import Wires
 
 from pennylane_flo._checks import check_entries
 
-
 _CSV_HINT = (
-    " It looks like a bit string that was turned into an integer, as a CSV reader does, and so lost "
-    "its leading zeros. Read the column as text, such as by pandas.read_csv(path, dtype=str)."
+    " It looks like a bit string that was turned into an integer, as a CSV reader does, and "
+    "lost its leading zeros. Read the column as text, as by pandas.read_csv(path, dtype=str)."
 )
 
 
@@ -86,8 +85,8 @@ def _in_order(results: Mapping[Any, Any], count: int) -> list[Any]:
     for key in results:
         if (number := _circuit_number(key)) is None or not 0 <= number < count:
             raise ValueError(
-                f"The keys of results must be numbers of the plan's circuits, from 0 to {count - 1}, "
-                f"but one is {key!r}. A slice of a plan numbers its circuits from 0 again."
+                f"The keys of results must be numbers of the plan's circuits, from 0 to "
+                f"{count - 1}, but one is {key!r}. A slice of a plan counts from 0 again."
             )
         if number in keys:
             raise ValueError(
@@ -233,6 +232,9 @@ def _from_column(column: Any, n: int, little_endian: bool | None) -> np.ndarray:
         column.name in ("count", "proportion") or column.index.nlevels > 1 or has_outcomes
     ):
         return _from_counts(dict(zip(keys, column, strict=True)), n, little_endian)
+    is_numeric = column.dtype.kind in "iu" and column.index.name is not None and len(keys) != n
+    if is_numeric and all(_csv_hint(key, n) for key in keys):  # As from groupby("bits").size()
+        raise ValueError(f"its index holds the number {max(keys)}.{_CSV_HINT}")
     return _from_array(column.dropna().tolist(), n, little_endian)
 
 

@@ -6,7 +6,6 @@ products of ``k`` different Z, which the particle number fixes (Zhao and Miyake,
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import combinations, count
 from math import comb
 
@@ -23,6 +22,7 @@ from pennylane_flo.shadows._error_bars import (
     Sample,
     chunks,
     estimate,
+    leverages,
     progress_bar,
     strata_for,
 )
@@ -103,13 +103,13 @@ def _mean_factors(
                 for piece, share in sample.selection.split(chunk)
             ]
             tables.append(np.hsplit(np.vstack([np.empty((0, 1 + width)), *rows]), [1]))
-    if sum(len(shares) for shares, _ in tables) < 2:
+    if (kept := sum(len(shares) for shares, _ in tables)) < 2:
         raise ValueError("To measure the noise takes more than one circuit.")
 
     weighted = [(s.weight * shares, own) for s, (shares, own) in zip(strata, tables, strict=True)]
     mass = np.sum([weights.sum(axis=0) for weights, _ in weighted], axis=0)
     mean = np.sum([(weights * own).sum(axis=0) for weights, own in weighted], axis=0) / mass
-    levers = [np.sqrt(stratum.leverage) / mass for stratum in strata]
+    levers = [np.sqrt(leverage) for leverage in leverages(strata, mass, kept)]
     moves = np.vstack(
         [lever * shares * (own - mean) for lever, (shares, own) in zip(levers, tables, strict=True)]
     )
@@ -148,8 +148,8 @@ def _check_knowable(n: int, particles: int, needed: Sequence[int]) -> None:
         return
     spare = next(s for s in count(1) if all(_symmetric_sum(n + s, particles, k) for k in needed))
     raise ValueError(
-        f"particles={particles} on {n} wires cannot tell how noise shrinks degree {2 * unknown[0]}, "
-        f"because {_named_sum(unknown[0])} is then 0, with noise or without. Take the shadow with "
+        f"particles={particles} on {n} wires cannot tell how noise shrinks degree "
+        f"{2 * unknown[0]}, because {_named_sum(unknown[0])} is then 0. Take the shadow with "
         f"{'one spare wire' if spare == 1 else f'{spare} spare wires'} after the others, left "
         f"empty, and pass particles={particles} again. Or use calibration=."
     )

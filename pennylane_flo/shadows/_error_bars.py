@@ -127,6 +127,13 @@ def strata_for(estimator: Estimator, sample: Sample) -> list[Stratum]:
     return stratified(sample.parts, moments, sample.omitted)
 
 
+def leverages(strata: Sequence[Stratum], mass: np.ndarray, kept: int) -> list[np.ndarray]:
+    """The strata's leverages, if ``kept`` circuits keep shots, whose weight is ``mass`` in all."""
+    # A stratum's own allows for a mean that is fitted to all circuits, and not only to these.
+    widening = (1 - 1 / sum(s.size for s in strata)) / (1 - 1 / kept) if kept > 1 else 1
+    return [widening * stratum.leverage / mass**2 for stratum in strata]
+
+
 def estimate(
     estimator: Estimator, sample: Sample, groups: int = 1, calibration: Calibration | None = None
 ) -> Means:
@@ -162,9 +169,10 @@ def estimate(
 
     # From here on the weights, times the circuits' shares, add up to 1.
     mass = masses.sum(axis=0)
+    levers = leverages(strata, mass, kept)
     tallied = [
-        _Tallied(stratum, tally, stratum.weight / mass, stratum.leverage / mass**2)
-        for stratum, tally in zip(strata, tallies, strict=True)
+        _Tallied(stratum, tally, stratum.weight / mass, leverage)
+        for stratum, tally, leverage in zip(strata, tallies, levers, strict=True)
         if tally.mass
     ]
     mean = totals.sum(axis=0) / mass
@@ -198,7 +206,7 @@ def estimate(
 
 
 class _Tallied(NamedTuple):
-    """A stratum that kept some shots, with its weight and leverage among all shots that are kept."""
+    """A stratum that kept some shots, with its weight and leverage among all kept shots."""
 
     stratum: Stratum
     tally: Tally
@@ -210,10 +218,7 @@ def _variance(tallied: Sequence[_Tallied], mean: np.ndarray, kept: int) -> Any:
     """The variance of the weighted mean, from the distances of the ``kept`` circuits to it."""
     if kept == 1:
         return np.full(len(mean), np.inf)
-    # The leverages allow for a mean that is fitted to all circuits, but some may have kept no shot.
-    circuits = sum(own.stratum.size for own in tallied)
-    widening = (1 - 1 / circuits) / (1 - 1 / kept)
-    return widening * sum(own.leverage * own.tally.scatter(mean) for own in tallied)
+    return sum(own.leverage * own.tally.scatter(mean) for own in tallied)
 
 
 def _unseen_variance(estimator: Estimator, tallied: Sequence[_Tallied]) -> Any:

@@ -24,7 +24,7 @@ _WOBBLE = 0.08
 
 
 class Tails(NamedTuple):
-    """For each output, the largest variance of one circuit, and the circuits that its error needs."""
+    """For each output, the largest variance of one circuit, and the circuits its error needs."""
 
     variances: np.ndarray | float = 0.0
     circuits: np.ndarray | float = 0.0

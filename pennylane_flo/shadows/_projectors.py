@@ -1,7 +1,7 @@
 """Estimators of operators that have parts of every degree: fidelities and overlaps.
 
 The features are the parts, which are the coefficients of a polynomial, and last the polynomial's
-largest value on or near the unit circle. That gives a second output: the size of the rounding error.
+largest value on or near the unit circle. That gives a second output: the rounding error.
 """
 
 from collections.abc import Callable
@@ -80,7 +80,7 @@ def checked_orbitals(orbitals: Any, n: int) -> np.ndarray:
 def _estimator(
     features: Callable[[Part], np.ndarray], n: int, lowest: int, scales: np.ndarray
 ) -> Estimator:
-    """Coefficient ``j`` of polynomial ``i`` is ``2^n / scales[i]`` times the part ``lowest + j``."""
+    """Polynomial ``i`` has ``2^n / scales[i]`` times the part ``lowest + j`` at ``z^j``."""
     pairs = range(lowest, n - lowest + 1)
     inverse = np.array([comb(2 * n, 2 * k) / (comb(n, k) << n) for k in pairs])
     block = np.zeros((len(pairs) + 1, 2))
@@ -95,7 +95,7 @@ def _estimator(
 
 
 def unspoiled(result: Estimate, name: str) -> Estimate:
-    """The first output of each two, unless a second shows that cancellation has eaten its digits."""
+    """The first output of each two, unless the second shows that it has lost its digits."""
     (values, roundings), (errors, _) = (array.reshape(-1, 2).T for array in result)
     if not (np.abs(roundings) <= _ROUNDING_TOLERANCE * np.maximum(1, np.abs(values))).all():
         raise FloatingPointError(

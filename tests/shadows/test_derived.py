@@ -7,7 +7,6 @@ import pennylane as qp
 import pytest
 from hypothesis import given, settings, strategies as st
 
-import pennylane_flo as flo
 from pennylane_flo.shadows import Plan, _overlaps
 from tests.shadows import dense
 
