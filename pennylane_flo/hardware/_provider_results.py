@@ -27,9 +27,14 @@ def listed_results(results: Any, count: int) -> list[Any]:
         results = dict(iter(results))
     elif _is_column(results):
         results = _column_of_results(results, count)
-    if isinstance(results, Mapping) and not _holds_counts(results, count):
+    if isinstance(results, Mapping):
+        if _holds_counts(results, count):
+            raise TypeError(
+                "results must have one entry for each circuit, but these are the counts of a "
+                "single one. Pass a list of counts, or a mapping from circuit numbers to them."
+            )
         return _in_order(results, count)
-    single = isinstance(results, Mapping | str) or hasattr(results, "columns")
+    single = isinstance(results, str) or hasattr(results, "columns")
     if single or not isinstance(results, Iterable) and not hasattr(results, "__getitem__"):
         hint = ' From a table, pass table.groupby("circuit")["bits"], by its own column names.'
         raise TypeError(

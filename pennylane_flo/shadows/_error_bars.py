@@ -20,11 +20,15 @@ from pennylane_flo.shadows._tally import Sums, Tally
 
 
 class Sample(NamedTuple):
-    """The shots of ``parts`` that pass ``selection``, without a block that a jackknife omits."""
+    """The shots of ``parts`` that pass ``selection``.
+
+    In a jackknife it ``is_resampled``, and is either whole or has one block ``omitted``.
+    """
 
     parts: Sequence[Part]
     selection: Selection = EVERY_SHOT
     omitted: Block | None = None
+    is_resampled: bool = False
 
 
 class Estimator(NamedTuple):

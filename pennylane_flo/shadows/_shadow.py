@@ -365,10 +365,12 @@ class Shadow:
         def without(block: Block) -> Any:
             parts = [part for level in block.removed_from(levels) for part in level]
             rest = Shadow(self._wires, parts, self._qubits)
-            rest._sample = Sample(self._parts, self._selection, block)
+            rest._sample = Sample(self._parts, self._selection, block, is_resampled=True)
             return function(rest)
 
-        return jackknife(function(self), without, len(self._kept_shots) if len(self) > 1 else 1)
+        whole = self._with(self._selection)
+        whole._sample = Sample(self._parts, self._selection, is_resampled=True)
+        return jackknife(function(whole), without, len(self._kept_shots) if len(self) > 1 else 1)
 
     def join(self, *others: "Shadow") -> "Shadow":
         """Return one shadow with the snapshots of this and of other shadows of the same state.
@@ -472,7 +474,9 @@ class Shadow:
             calibration = self._own_factors(particles, estimator.pairs)
         value, stderr, wobble = estimate(estimator, self._sample, groups, calibration)
         if self._sample.omitted is None:  # A jackknife has had its warnings for the whole shadow.
-            warn_if_too_few(estimator.tails(), stderr, len(self), name)
+            # A large error is no excuse in a jackknife, whose own lacks the unmeasured terms.
+            errors = np.zeros_like(stderr) if self._sample.is_resampled else stderr
+            warn_if_too_few(estimator.tails(), errors, len(self), name)
             source, role = (self, "shadow") if vacuum is None else (vacuum, "calibration")
             warn_if_factor_is_rough(wobble, len(source), name, role)
         return Estimate(value, stderr)

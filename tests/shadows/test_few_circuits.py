@@ -82,3 +82,10 @@ def test_matrices_warn_too_but_constants_and_unmeasured_terms_do_not():
     assert asked(lambda s: s.rdm(2), shadow)[1] > 3000
     assert asked(lambda s: s.expval(qp.I(0)), shadow)[1] == 0
     assert asked(lambda s: s.expval(qp.prod(*map(qp.Z, range(6)))), shadow[:50])[1] == 0
+
+
+def test_a_jackknife_cannot_see_an_unmeasured_term_and_says_so():
+    shadow = collect(lambda: None, qp.device("flo.matchgate", wires=12), 20, seed=1)
+    word = qp.prod(*map(qp.Z, range(6)))
+    estimate, needed = asked(lambda s: s.resample(lambda part: part.expval(word)), shadow)
+    assert estimate == (0, 0) and needed == 120_000
