@@ -5,7 +5,8 @@ knows only the qubits 0, 1, 2, ... So it only translates the gates, and the task
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -74,7 +75,7 @@ def braket_plugin(device: Any, wires: Wires) -> Plugin:
 
 
 def _layout(aws_device: Any, labels: Wires, wires: Wires) -> Layout:
-    """The plugin has no option for qubits, so labels that name a line of them count as the choice."""
+    """The plugin has no option for qubits, so labels that name a line of them choose it."""
     layout = Layout(braket_machine(aws_device), len(labels), labels.indices(wires), "wires")
     graph = layout.machine.graph
     are_qubits = labels != Wires(range(len(labels))) and all(label in graph for label in labels)
@@ -147,11 +148,11 @@ class _Remote(PlacingPlugin):
 
         qubits = self.qubits or device.wires.indices(tapes[0].measurements[0].wires)
         results = [_bits(entry, qubits) for task in tasks for entry in task.entries()]
-        problems = [problem for task in tasks for problem in task.problems()]
+        errors = [task.error for task in tasks if task.error is not None]
         if all(bits is None for bits in results):
-            raise problems[0]
-        if problems:
-            warnings.warn(f"Some circuits have no result. {problems[0]}", stacklevel=2)
+            raise errors[0] if errors else qp.exceptions.DeviceError(tasks[0].failure())
+        if errors:
+            warnings.warn(f"A task for {self.name} ended in {errors[0]!r}.", stacklevel=2)
         return results
 
     def _circuit(self, tape: QuantumScript, device: Any) -> Any:
@@ -173,11 +174,11 @@ class _Remote(PlacingPlugin):
         if self.layout:
             add = Circuit().add_verbatim_box if self.natives else Circuit().add_circuit
             circuit = add(circuit, target_mapping=dict(enumerate(self.layout.qubits)))
-        # Otherwise physical qubits would be read in the order of their first gates.
-        return circuit.measure(sorted(circuit.qubits)) if self.layout else circuit
+            circuit.measure(sorted(circuit.qubits))  # Not in the order of their first gates.
+        return circuit
 
     def _program(self, circuit: Any, settings: BraketSettings) -> Any:
-        """A program set ignores ``disable_qubit_rewiring``, but keeps the qubits that its text names."""
+        """A program set ignores ``disable_qubit_rewiring``, so the text must name the qubits."""
         from braket.circuits.serialization import (
             IRType,
             OpenQASMSerializationProperties,
@@ -209,8 +210,12 @@ class _Task:
         shots = self.shots * len(self.circuits)
         self.sent = settings.machine.run(content, shots=shots, **settings.run_options)
 
-    def wait(self, settings: BraketSettings) -> None:
-        self.result = self.sent.result()
+    @contextmanager
+    def keeping_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # noqa: BLE001
+            self.error = error
 
     def entries(self) -> list[Any]:
         """For each circuit its result, Braket's record of its failure, or ``None``."""
@@ -218,35 +223,27 @@ class _Task:
             return [None] * len(self.circuits)
         return [program[0] for program in self.result] if self.is_set else [self.result]
 
-    def problems(self) -> list[Exception]:
-        """Why circuits have no result."""
-        if self.error is not None:
-            return [self.error]
+    def failure(self) -> str:
+        """What the service says about a task that gave no shots."""
         if self.result is None:
-            reasons = [self.sent.metadata(True).get("failureReason", "it gave no result in time")]
+            reason = self.sent.metadata(True).get("failureReason", "It gave no result in time.")
         else:
-            failures = [entry for entry in self.entries() if not hasattr(entry, "measurements")]
-            reasons = [
-                getattr(getattr(failure, "failureMetadata", None), "failureReason", "cancelled")
-                for failure in failures
-            ]
-        return [
-            qp.exceptions.DeviceError(f"A circuit of the task {self.sent.id} failed: {reason}")
-            for reason in reasons
-        ]
+            details = getattr(self.entries()[0], "failureMetadata", None)
+            reason = details.failureReason if details else "It was cancelled."
+        return f"The task {self.sent.id} returned no shots: {reason}"
 
 
 def _run(tasks: Sequence[_Task], settings: BraketSettings) -> None:
     """Send all tasks, and then wait for each. An error in one must not cost the others' shots."""
     for _ in range(1 + settings.retries):
         unfinished = [task for task in tasks if task.result is None and task.error is None]
-        for step in (_Task.send, _Task.wait):
-            for task in unfinished:
-                try:
-                    if task.error is None:
-                        step(task, settings)
-                except Exception as error:  # noqa: BLE001
-                    task.error = error
+        for task in unfinished:
+            with task.keeping_errors():
+                task.send(settings)
+        for task in unfinished:
+            if task.error is None:
+                with task.keeping_errors():
+                    task.result = task.sent.result()
 
 
 def _track(tasks: Sequence[_Task], tracker: qp.Tracker) -> None:
