@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 from pennylane.wires import Wires
 from scipy.optimize import least_squares
-from scipy.special import ndtr, stdtrit
+from scipy.special import stdtrit
 
 from pennylane_flo._estimate import Estimate
 from pennylane_flo.benchmarking._result import Result
@@ -70,8 +70,8 @@ def _stderr(samples: np.ndarray) -> np.ndarray:
 
 
 def _student(freedom: np.ndarray) -> np.ndarray:
-    """The factor after which three errors miss as seldom as three standard deviations do."""
-    return stdtrit(freedom, ndtr(3)) / 3
+    """The factor after which three errors miss in 0.5 % of runs. From 35 degrees on it is 1."""
+    return np.maximum(stdtrit(freedom, 1 - 0.005 / 2) / 3, 1)
 
 
 def _combined(errors: np.ndarray, counts: np.ndarray) -> np.ndarray:

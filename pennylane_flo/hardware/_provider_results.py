@@ -81,7 +81,7 @@ def _column_of_results(column: Any, count: int) -> Any:
 def _circuit_number(key: Any) -> int | None:
     if isinstance(key, str):
         return int(key) if key.strip().isdecimal() else None
-    return int(key) if isinstance(key, Integral) and not isinstance(key, bool) else None  # type: ignore[call-overload]
+    return int(key) if isinstance(key, Integral) and not isinstance(key, bool) else None
 
 
 def _in_order(results: Mapping[Any, Any], count: int) -> list[Any]:

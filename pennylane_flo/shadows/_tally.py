@@ -47,7 +47,8 @@ class Tally:
             sums, squares = features
         elif sparse.issparse(features):
             sums = features.sum(axis=0)
-            squares = sum(spread(partial(self._squares_of, features), size, 20.0 * features.nnz))
+            pieces = spread(partial(self._squares_of, features), size, 20.0 * features.nnz)
+            squares = np.sum(pieces, axis=0)
             self.seen[features.indices] = True
         else:
             outputs = features @ self.weights

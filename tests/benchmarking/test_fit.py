@@ -75,5 +75,5 @@ def test_errors_from_eight_sequences_miss_under_one_time_in_100():
         return (value - truth)[1:-1] / stderr[1:-1]
 
     few, many = np.array([scores(8) for _ in range(70)]), np.array([scores(100) for _ in range(20)])
-    assert np.mean(np.abs(few) > 3) <= 0.01 and 0.65 < np.nanstd(few) < 1.05
+    assert np.mean(np.abs(few) > 3) <= 0.01 and 0.7 < np.nanstd(few) < 1.1
     assert 0.8 < many.std() < 1.2

@@ -94,11 +94,11 @@ def test_the_errors_cover():
 
 
 def test_a_rough_factor_gives_a_warning():
-    shadow, vacuum = misread(500, 1, 1), misread(100, 1, 2, lambda: None)
+    shadow, vacuum = misread(200, 1, 1), misread(100, 1, 2, lambda: None)
     with pytest.warns(UserWarning, match="noise factor.*circuits are needed in the shadow"):
         shadow.covariance(particles=PARTICLES)
     with pytest.warns(UserWarning, match="circuits are needed in the calibration"):
-        shadow.expval(qp.Z(4), calibration=vacuum)
+        misread(3000, 1, 1).expval(qp.Z(4), calibration=vacuum)
 
 
 def symmetric_sum(k, n=N):
