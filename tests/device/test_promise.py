@@ -9,7 +9,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
-from pennylane_flo._lowering._rules import RULES
+from pennylane_flo._reading._reader import GATES as RULES
 from tests.lowering.test_gates import GATES
 from tests.reference import fits, flat, pauli_sum, random_covariance
 

@@ -1,6 +1,5 @@
 """What a circuit's gates cost, and the limit on that."""
 
-import re
 from itertools import product
 
 import numpy as np
@@ -12,6 +11,7 @@ from pfapack.pfaffian import pfaffian
 import pennylane_flo as flo
 from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
 from tests.frames.test_textbook_circuits import compiled_zz
+from tests.plans import terms_of
 from tests.reference import agree, ising, run, scramble
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -27,17 +27,6 @@ def doped(n, m, angle=0.7):
         if k:
             qp.IsingZZ(angle, [n // 2 - 1, n // 2])
         scramble(range(n), k)
-
-
-def terms_of(gate, n=8):
-    """The number of terms of one amplitude, as the refusal counts them; 1 if there is none."""
-    try:
-        limited(
-            lambda: (scramble(range(n)), gate(), scramble(range(n)), flo.probs_of("0" * n))[-1], n
-        )
-    except DeviceError as error:
-        return int(re.search(r"a sum of (\d+) terms", str(error))[1])
-    return 1
 
 
 TERMS = {

@@ -7,8 +7,8 @@ from hypothesis import given, settings, strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from pennylane_flo._lowering import Chain, lower
 from pennylane_flo.gaussian import Circuit, PauliNoise, exact_states
+from tests.plans import circuit_of
 from tests.reference import agree, fits, ising, run, scramble, tilt
 
 SHOTS = 10_000
@@ -181,13 +181,13 @@ def test_alternating_gates_and_channels_take_as_many_steps_as_the_circuit_is_dee
         for q in range(layer % 2, 59, 2)
         for op in (qp.IsingXX(0.3, [q, q + 1]), qp.DepolarizingChannel(0.1, q))
     ]
-    assert len(lower(gates, Chain(range(60))).circuit.steps) == 20
+    assert len(circuit_of(gates, 60).steps) == 20
 
 
 def test_errors_drawn_as_gates_average_to_the_channel():
     gates = [qp.IsingXX(0.9, [0, 1]), qp.IsingYY(0.8, [1, 2]), qp.IsingXX(0.5, [0, 1])]
     noise = [qp.BitFlip(0.3, 1), qp.PauliError("YZ", 0.2, [0, 2]), qp.DepolarizingChannel(0.3, 2)]
-    circuit, modes = lower(gates + noise, Chain(range(3))).circuit, np.arange(6)
+    circuit, modes = circuit_of(gates + noise, 3), np.arange(6)
     first, layer = circuit.steps
     assert isinstance(layer, PauliNoise)
     rng = np.random.default_rng(0)

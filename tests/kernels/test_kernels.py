@@ -11,7 +11,7 @@ from pfapack.pfaffian import pfaffian_householder
 from pennylane_flo._boxes import PAULIS
 from pennylane_flo._kernels._pfaffian import pfaffian, pfaffian_gradient
 from pennylane_flo._kernels._rotations import make_schedule as make_plan, rotate, trigonometry
-from pennylane_flo._lowering._pauli_words import monomials_of
+from pennylane_flo._program import monomials_of
 from pennylane_flo.gaussian._normal_form import normal_form, paired_covariance
 from tests.reference import majoranas
 

@@ -10,7 +10,6 @@ from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from pennylane_flo._lowering import Chain, generator_of
 from tests.reference import agree, random_covariance, run, scramble
 
 ZZ, XX, Z0 = qp.Z(0) @ qp.Z(1), qp.X(0) @ qp.X(1), qp.Z(0)
@@ -136,13 +135,6 @@ def test_a_product_of_one_qubit_matrices_is_still_an_input():
         return qp.probs()
 
     agree(circuit)
-
-
-def test_the_generator_keeps_time_and_coefficients_apart():
-    op = qp.evolve(2 * XX + 0 * ZZ + 3 * qp.I(0) + 0.5 * qp.X(2), np.array([1.0, 2.0]))
-    words, times, coefficients = generator_of(op, Chain(range(3)))
-    assert words == [((0, 1), (1, 1)), ((2, 1),)]
-    assert (times.tolist(), coefficients.tolist()) == ([1, 2], [[2, 0.5]])
 
 
 @pytest.mark.parametrize("p", [0.0, 1e-17, 1e-9, 0.3, 1.0])

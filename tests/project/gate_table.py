@@ -1,10 +1,10 @@
-"""Rewrites the manual's tables of gates, from the lowering table and the device's own counts."""
+"""Rewrites the manual's tables of gates, from the reader's table and the device's own counts."""
 
 from functools import partial
 
-from pennylane_flo._lowering._rules import RULES
+from pennylane_flo._reading._reader import GATES
 from tests.device.test_promise import NAMED
-from tests.expansions.test_cost import terms_of
+from tests.plans import terms_of
 from tests.project.tables import ROOT, filled, markdown
 
 PAGE = ROOT / "docs/reference/gates.md"
@@ -16,12 +16,12 @@ _NEIGHBOURS, _SCATTERED = (2, 3, 4, 5), (1, 5, 3, 7)
 
 def rules():
     groups = {}
-    for kind, entry in RULES.items():
+    for kind, entry in GATES.items():
         prefix = "flo." if kind.__module__.startswith("pennylane_flo") else ""
         name = _MADE_BY.get(kind.__name__, prefix + kind.__name__)
-        groups.setdefault(entry.where, []).append(f"`{name}`")
+        groups.setdefault(entry.becomes, []).append(f"`{name}`")
     rows = [(", ".join(names), where) for where, names in groups.items()]
-    return markdown(("Operation", "Its rule holds for"), rows)
+    return markdown(("Operation", "It is read as"), rows)
 
 
 def terms():

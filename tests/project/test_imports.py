@@ -14,14 +14,13 @@ ORDER = [
     "_kernels",
     "gaussian",
     "sampler",
+    "_program",
+    "_passes",
+    "_evaluation",
     "_pennylane",
     "templates",
+    "_reading",
     "_autodiff",
-    "_lowering",
-    "_expansions",
-    "_frames",
-    "_measuring",
-    "_shots",
     "states",
     "transforms",
     "models",
@@ -56,7 +55,7 @@ def test_imports_point_one_way_and_go_through_the_tables_of_contents(path):
         if top == "pennylane_flo" and rest[0] != own:
             assert level(rest[0]) < max(height, 0)
             assert len(rest) <= 2 and not (PACKAGE / rest[0] / f"{rest[-1]}.py").exists()
-        assert top != "pennylane" or height > level("sampler")
+        assert top != "pennylane" or height > level("_evaluation")
 
 
 @pytest.mark.parametrize("name", ORDER)
@@ -89,3 +88,9 @@ assert {*flo.__all__, "shadows", "benchmarking", "__version__"} <= set(dir(flo))
 assert not {"pennylane_flo.shadows", "pennylane_flo.benchmarking"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", PRELUDE + program], cwd=ROOT, check=True)
+
+
+def test_tests_share_helpers_through_support_modules():
+    for path in (ROOT / "tests").rglob("*.py"):
+        for top, *rest in imports(path):
+            assert top != "tests" or not any(name.startswith("test_") for name in rest), path

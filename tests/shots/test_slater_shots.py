@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import pennylane_flo as flo
-from pennylane_flo._lowering import Chain, lower
 from pennylane_flo.gaussian import exact_states, slater_of_circuit, slater_of_covariance
+from tests.plans import circuit_of
 from tests.reference import fits, random_covariance, run
 
 SHOTS = 20_000
@@ -19,7 +19,7 @@ def passive(bits, seed=1):
 
 
 def both_forms(gates, n):
-    circuit = lower(qp.tape.make_qscript(gates)().operations, Chain(range(n))).circuit
+    circuit = circuit_of(qp.tape.make_qscript(gates)().operations, n)
     covariance = exact_states(circuit, np.arange(2 * n))[0]
     return slater_of_circuit(circuit, n), slater_of_covariance(covariance)
 

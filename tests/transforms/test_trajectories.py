@@ -10,7 +10,7 @@ from pennylane.exceptions import DeviceError
 from threadpoolctl import threadpool_info
 
 import pennylane_flo as flo
-from pennylane_flo._shots import _run_loop
+from pennylane_flo._evaluation import _run_loop
 from pennylane_flo.device import _execution
 from tests.gaussian.test_damping import DAMPING
 from tests.reference import fits, ising, random_covariance, scramble, tilt
@@ -219,10 +219,8 @@ def test_snapshots_follow_the_same_runs_through_postselection(monkeypatch):
         qp.Snapshot("x", qp.expval(qp.X(1)))
         return qp.sample(first)
 
-    calls, lower = [], _execution.lower_in_frame
-    monkeypatch.setattr(
-        _execution, "lower_in_frame", lambda *a, **k: calls.append(1) or lower(*a, **k)
-    )
+    calls, read = [], _execution.read
+    monkeypatch.setattr(_execution, "read", lambda *given: calls.append(1) or read(*given))
     seen = qp.snapshots(node(circuit, 100))()
     outcomes = seen["execution_results"]
     assert list(seen) == ["z", 2, "x", "execution_results"] and len(calls) == 1
