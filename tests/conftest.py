@@ -2,6 +2,7 @@ import gc
 import os
 import sys
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Idle threads sleep at once, since spinning takes the cores from the other test processes.
@@ -27,3 +28,14 @@ def pytest_configure(config):
 def pytest_collection_finish():
     """Spare the garbage collector the millions of objects that the imports made."""
     gc.freeze()
+
+
+@pytest.fixture
+def x64():
+    """JAX works in double precision during the test."""
+    import jax
+
+    before = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", before)

@@ -8,7 +8,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import make_qscript
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, x64  # noqa: F401
+from tests.autodiff.jacobians import JACOBIANS
 
 X, Y, Z = qp.X, qp.Y, qp.Z
 

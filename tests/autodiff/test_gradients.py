@@ -12,53 +12,11 @@ from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from tests.measuring.test_exact import HERMITIAN, MEASUREMENTS, STATES
+from tests.autodiff.jacobians import JACOBIANS, X0, check, differences, node, vector
+from tests.measuring.cases import HERMITIAN, MEASUREMENTS, STATES
 from tests.reference import ising, pauli_sum, random_covariance, scramble, tilt
 
 ISING = ising(4)
-X0 = np.array([0.3, 0.7, 0.45])
-
-
-@pytest.fixture
-def x64():
-    jax.config.update("jax_enable_x64", True)
-    yield
-    jax.config.update("jax_enable_x64", False)
-
-
-def node(function, device="flo.matchgate", wires=4, **options):
-    return qp.QNode(function, qp.device(device, wires=wires), **options)
-
-
-def vector(function):
-    def flattened(x):
-        result = function(x)
-        parts = result if isinstance(result, tuple | list) else [result]
-        return qp.math.concatenate([qp.math.reshape(part, (-1,)) for part in parts])
-
-    return flattened
-
-
-def differences(function, x, step=1e-4):
-    """A fourth-order central difference."""
-    shifts = step * np.eye(x.size).reshape(-1, *x.shape)
-    f = vector(function)
-    columns = [8 * (f(x + h) - f(x - h)) - f(x + 2 * h) + f(x - 2 * h) for h in shifts]
-    return np.stack(columns, -1).reshape(-1, *x.shape) / (12 * step)
-
-
-JACOBIANS = {
-    "autograd": lambda f, x: qp.jacobian(f)(pnp.array(x)),
-    "jax": lambda f, x: jax.jacobian(f)(jnp.array(x)),
-    "jit": lambda f, x: jax.jit(jax.jacobian(f))(jnp.array(x)),
-    "torch": lambda f, x: torch.autograd.functional.jacobian(f, torch.tensor(x)),
-}
-
-
-def check(circuit, x=X0, framework="autograd", peer="default.qubit", wires=4):
-    ours = JACOBIANS[framework](vector(node(circuit, wires=wires)), x)
-    expected = differences(node(circuit, peer, wires), x)
-    np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-8)
 
 
 def ramp(x, shape):

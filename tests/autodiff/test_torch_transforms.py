@@ -9,7 +9,7 @@ from torch.autograd.functional import jacobian
 from torch.func import grad, jacrev, vmap
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import node
+from tests.autodiff.jacobians import node
 
 POINTS = torch.tensor(np.random.default_rng(1).uniform(0, 3, (3, 7)))
 

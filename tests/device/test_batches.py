@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript, make_qscript
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS
+from tests.autodiff.jacobians import JACOBIANS
 
 FRAMEWORKS = ["autograd", "jax", "torch"]
 XX, Z0 = qp.X(0) @ qp.X(1), qp.Z(0)

@@ -9,7 +9,7 @@ from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, check, node, x64  # noqa: F401
+from tests.autodiff.jacobians import JACOBIANS, check, node
 from tests.reference import ising, random_covariance, run
 
 X = np.array([0.3, 0.5, 0.7])

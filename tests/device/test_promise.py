@@ -1,7 +1,5 @@
 """Random circuits give the dense simulators' result, or a refusal that names one of their parts."""
 
-import inspect
-
 import numpy as np
 import pennylane as qp
 from hypothesis import given, settings, strategies as st
@@ -10,42 +8,14 @@ from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
 from pennylane_flo._reading._reader import GATES as RULES
-from tests.lowering.test_gates import GATES
+from tests.device.strategies import ANGLES, NAMED, N, named_gates, supported_gates, wires_of
+from tests.lowering.examples import GATES
 from tests.reference import fits, flat, pauli_sum, random_covariance
 
-N = 4
-
-ANGLES = st.sampled_from([0.0, np.pi / 2, np.pi, 2 * np.pi, 1e-7]) | st.floats(-7, 7)
 SEEDS = st.integers(0, 1000)
 
 
-def _is_named_gate(cls):
-    return (
-        inspect.isclass(cls)
-        and issubclass(cls, qp.operation.Operation)
-        and not issubclass(cls, qp.operation.CV | qp.operation.Channel)
-        and cls.__module__.startswith("pennylane.ops")
-        and ".qutrit" not in cls.__module__
-        and isinstance(cls.num_wires, int)
-        and isinstance(cls.num_params, int)
-    )
-
-
-NAMED = sorted({cls for cls in vars(qp).values() if _is_named_gate(cls)}, key=lambda c: c.__name__)
 CHANNELS = [qp.BitFlip, qp.PhaseFlip, qp.DepolarizingChannel, qp.PhaseDamping, qp.AmplitudeDamping]
-
-
-@st.composite
-def wires_of(draw, count):
-    start = draw(st.integers(0, N - count))
-    block = list(range(start, start + count))
-    return draw(st.sampled_from([block, block[::-1], draw(st.permutations(range(N)))[:count]]))
-
-
-@st.composite
-def named_gates(draw, classes=NAMED):
-    cls = draw(st.sampled_from(classes))
-    return cls(*(draw(ANGLES) for _ in range(cls.num_params)), wires=draw(wires_of(cls.num_wires)))
 
 
 @st.composite
@@ -61,7 +31,6 @@ def modified(op):
     return st.sampled_from([op, qp.adjoint(op), qp.pow(op, 2)])
 
 
-supported_gates = st.sampled_from(sorted(GATES)).map(lambda name: GATES[name]())
 one_qubit_gates = named_gates([cls for cls in NAMED if cls.num_wires == 1])
 channels = st.builds(
     lambda cls, p, w: cls(p, w), st.sampled_from(CHANNELS), st.floats(0, 1), st.integers(0, N - 1)

@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
-from tests.device.test_promise import NAMED
+from tests.device.strategies import NAMED
 from tests.reference import fits, flat, pauli_sum
 
 N = 7  # Wider than an input block.

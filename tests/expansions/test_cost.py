@@ -9,8 +9,8 @@ from pennylane.exceptions import DeviceError
 from pfapack.pfaffian import pfaffian
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
-from tests.frames.test_textbook_circuits import compiled_zz
+from tests.autodiff.jacobians import JACOBIANS, check
+from tests.frames.spellings import compiled_zz
 from tests.plans import terms_of
 from tests.reference import agree, ising, run, scramble
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings, strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
+from tests.autodiff.jacobians import JACOBIANS, check
 from tests.reference import agree, fits, flat, ising, pauli_sum, run
 
 pytestmark = pytest.mark.usefixtures("x64")

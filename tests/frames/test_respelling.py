@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, differences
+from tests.autodiff.jacobians import JACOBIANS, differences
 from tests.reference import fits, flat, pauli_sum
 
 GATE_SETS = [

@@ -6,7 +6,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
+from tests.autodiff.jacobians import JACOBIANS, check
 from tests.reference import agree, fits, pauli_sum, random_covariance, run, tilt
 
 pytestmark = pytest.mark.usefixtures("x64")

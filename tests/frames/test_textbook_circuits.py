@@ -8,13 +8,8 @@ from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
+from tests.frames.spellings import compiled_zz
 from tests.reference import agree, fits, flat, run
-
-
-def compiled_zz(angle, wires):
-    qp.CNOT(wires)
-    qp.RZ(angle, wires[1])
-    qp.CNOT(wires)
 
 
 def kicked(n, ring=False, bond=qp.IsingZZ, steps=4, kick=0.9, after=lambda q: None):

@@ -8,23 +8,11 @@ from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
 from pennylane_flo.gaussian import Circuit, PauliNoise, exact_states
+from tests.gaussian.channels import DAMPING
 from tests.plans import circuit_of
 from tests.reference import agree, fits, ising, run, scramble, tilt
 
 SHOTS = 10_000
-
-ODD_KRAUS = [
-    np.diag([0.6, 0.3 * np.exp(0.7j)]),
-    np.array([[0, np.sqrt(0.91) * np.exp(2j)], [0.8j, 0]]),
-]
-DAMPING = {
-    "AmplitudeDamping": lambda q: qp.AmplitudeDamping(0.5, q),
-    "Generalized": lambda q: qp.GeneralizedAmplitudeDamping(0.6, 0.2, q),
-    "ResetError": lambda q: qp.ResetError(0.1, 0.4, q),
-    "short T2": lambda q: qp.ThermalRelaxationError(0.1, 1.0, 0.7, 0.6, q),
-    "long T2": lambda q: qp.ThermalRelaxationError(0.1, 1.0, 1.8, 0.8, q),
-    "QubitChannel": lambda q: qp.QubitChannel(ODD_KRAUS, q),
-}
 
 
 def damped(channel, measurement):

@@ -8,7 +8,7 @@ import pytest
 import scipy.linalg
 from pennylane import numpy as pnp
 
-from tests.autodiff.test_gradients import differences, node, vector
+from tests.autodiff.jacobians import differences, node, vector
 from tests.reference import agree, ising, run, scramble, tilt
 
 X, Y, Z = qp.X, qp.Y, qp.Z

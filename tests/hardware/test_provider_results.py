@@ -21,6 +21,7 @@ from qiskit_aer import AerSimulator
 
 import pennylane_flo as flo
 from pennylane_flo.shadows import Plan
+from tests.hardware.results import measured, warns
 from tests.shadows import dense
 
 N, SHOTS = 12, 3
@@ -254,19 +255,6 @@ def test_counts_in_any_spelling_with_any_shots(n, shots, little_endian):
 def test_results_that_cannot_be_read_are_refused(results, error, message):
     with pytest.raises(error, match=message):
         Plan(range(3), 2).shadow(results, little_endian=True)
-
-
-def warns(plan, bits):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        plan.shadow(bits)
-    return any("clearly more signal" in str(warning.message) for warning in caught)
-
-
-def measured(prepare, n, circuits, seed, shots=1, **options):
-    options |= {"seed": seed, "shots_per_circuit": shots}
-    device = qp.device("flo.matchgate", wires=n)
-    shadow = flo.shadows.collect(prepare, device, circuits * shots, **options)
-    return Plan(range(n), circuits * shots, **options), shadow.bits.reshape(circuits, shots, n)
 
 
 @pytest.mark.parametrize("ensemble", dense.ENSEMBLES)

@@ -9,7 +9,7 @@ from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, check, x64  # noqa: F401
+from tests.autodiff.jacobians import JACOBIANS, check
 from tests.reference import run, scramble, tilt
 
 pytestmark = pytest.mark.usefixtures("x64")

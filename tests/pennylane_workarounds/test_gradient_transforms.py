@@ -10,7 +10,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
-from tests.autodiff.test_gradients import JACOBIANS, x64  # noqa: F401
+from tests.autodiff.jacobians import JACOBIANS
 
 X, Y, Z = qp.X, qp.Y, qp.Z
 POINT = np.array([0.8, 0.5])

@@ -3,7 +3,7 @@
 from functools import partial
 
 from pennylane_flo._reading._reader import GATES
-from tests.device.test_promise import NAMED
+from tests.device.strategies import NAMED
 from tests.plans import terms_of
 from tests.project.tables import ROOT, filled, markdown
 

@@ -23,9 +23,9 @@ from pennylane_flo._protocols import _runner
 from pennylane_flo._protocols._checkpoint import locked
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.shadows import Plan, collect, load
-from tests.benchmarking.test_run import dense_truth, pauli_noise
+from tests.benchmarking.noise import dense_truth, pauli_noise
 from tests.project.lean import PRELUDE
-from tests.protocols.test_storage import rewrite
+from tests.protocols.files import rewrite
 from tests.shadows import dense
 from tests.shadows.devices import Watched
 

@@ -1,6 +1,5 @@
 """Files, checkpoints and joins lose nothing."""
 
-import json
 import os
 import pickle
 import subprocess
@@ -19,6 +18,7 @@ from pennylane_flo._protocols._archive import concatenate
 from pennylane_flo._protocols._recording import fingerprint, record
 from pennylane_flo.shadows import Plan, collect, load
 from tests.project.lean import PRELUDE
+from tests.protocols.files import rewrite
 from tests.shadows import dense
 from tests.shadows.devices import Watched
 
@@ -28,11 +28,6 @@ HERE = Path(__file__).parent
 def random_shadow(wires=range(2), circuits=4, shots=1, seed=0, **options):
     plan = Plan(wires, circuits * shots, shots_per_circuit=shots, seed=seed, **options)
     return plan.shadow(np.random.default_rng(seed).integers(2, size=(circuits, shots, len(wires))))
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "shadow.npz"
 
 
 labels = st.recursive(
@@ -118,13 +113,6 @@ def test_no_changed_byte_changes_the_data(path):
     assert refused > len(content) / 4
 
 
-def rewrite(path, header=None, **arrays):
-    with np.load(path, allow_pickle=False) as file:
-        contents = dict(file)
-    contents["header"] = json.dumps(json.loads(str(contents["header"])) | (header or {}))
-    np.savez(path, **contents | arrays)
-
-
 class Trap:
     def __reduce__(self):
         return pytest.fail, ("The file was unpickled.",)
@@ -196,7 +184,7 @@ def test_a_failed_run_keeps_its_batches_and_resumes(path, seed):
 
 def test_a_killed_run_resumes_to_the_same_shadow(path):
     program = PRELUDE + (
-        "from tests.protocols.test_storage import *; start(sys.argv[1], Watched(2, 3, kill=True))"
+        "from tests.protocols.files import *; start(sys.argv[1], Watched(2, 3, kill=True))"
     )
     killed = subprocess.run([sys.executable, "-c", program, path], cwd=HERE.parents[1], check=False)
     assert (killed.returncode, len(load(path))) == (9, 9)

@@ -6,6 +6,7 @@ import pytest
 
 import pennylane_flo as flo
 from tests.shadows import dense
+from tests.shadows.coverage import assert_honest, coverage
 
 N, RUNS, CIRCUITS = 4, 400, 150
 
@@ -40,20 +41,6 @@ def runs(shots=1, count=RUNS, **options):
 def shadows(request):
     ensemble, shots = request.param
     return runs(shots, ensemble=ensemble)
-
-
-def coverage(estimates, truth, scale=1.0):
-    values, errors = map(np.array, zip(*estimates, strict=True))
-    varies = errors > 0
-    return np.mean((np.abs(values - truth) <= 1.96 * scale * errors)[varies])
-
-
-def assert_honest(estimates, truth):
-    values = np.array([estimate.value for estimate in estimates])
-    bias_error = values.std(axis=0) / np.sqrt(len(values))
-    assert np.all(np.abs(values.mean(axis=0) - truth) <= 4.5 * bias_error + 1e-12)
-    assert 0.92 <= coverage(estimates, truth) <= 0.98
-    assert coverage(estimates, truth, scale=0.7) < 0.92 < 0.98 < coverage(estimates, truth, 1.5)
 
 
 def test_expval(shadows):

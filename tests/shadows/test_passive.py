@@ -13,9 +13,9 @@ from scipy.stats import unitary_group
 
 import pennylane_flo as flo
 from pennylane_flo.shadows import Plan, collect, load, snapshots_needed
-from tests.hardware.test_provider_results import measured, warns
+from tests.hardware.results import measured, warns
 from tests.shadows import dense
-from tests.shadows.test_error_bars import assert_honest
+from tests.shadows.coverage import assert_honest
 
 C, A = qp.FermiC, qp.FermiA
 N = 4

@@ -8,7 +8,7 @@ import pennylane_flo as flo
 from pennylane_flo._protocols import Part
 from pennylane_flo.shadows import Plan, collect
 from tests.shadows import dense
-from tests.shadows.test_error_bars import assert_honest
+from tests.shadows.coverage import assert_honest
 
 N = 4
 DEVICE = qp.device("flo.matchgate", wires=N)

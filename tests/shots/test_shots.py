@@ -9,7 +9,7 @@ from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
 from pennylane_flo._kernels import _threads as _compiled
-from tests.measuring.test_exact import HERMITIAN, STATES
+from tests.measuring.cases import HERMITIAN, STATES
 from tests.reference import fits, ising, pauli_sum, run, scramble, tilt
 
 SHOTS = 20_000

@@ -8,19 +8,13 @@ from pennylane import numpy as pnp
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
-from tests.device.test_promise import named_gates, supported_gates
+from tests.device.strategies import named_gates, supported_gates
 from tests.reference import ising
+from tests.transforms.trotter import trotter
 
 
 def compressed(operations):
     return flo.compress(QuantumScript(operations))[0][0].operations
-
-
-def trotter(n, steps, t=0.1):
-    pairs = [[q, q + 1] for q in (*range(0, n - 1, 2), *range(1, n - 1, 2))]
-    return [
-        gate(t, pair) for _ in range(steps) for pair in pairs for gate in (qp.IsingXX, qp.IsingYY)
-    ]
 
 
 def test_a_thousand_trotter_steps_take_380_cnots():

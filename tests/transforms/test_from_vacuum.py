@@ -6,9 +6,9 @@ from pennylane import numpy as pnp
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
-from tests.device.test_promise import named_gates, supported_gates
+from tests.device.strategies import named_gates, supported_gates
 from tests.sampler.reference import random_covariance, random_orbitals, two_qubit_cost
-from tests.transforms.test_compress import trotter
+from tests.transforms.trotter import trotter
 
 
 def compressed(operations, n=4):

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 import pennylane_flo as flo
 from pennylane_flo._evaluation import _run_loop
 from pennylane_flo.device import _execution
-from tests.gaussian.test_damping import DAMPING
+from tests.gaussian.channels import DAMPING
 from tests.reference import fits, ising, random_covariance, scramble, tilt
 
 

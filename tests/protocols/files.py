@@ -1,0 +1,18 @@
+"""Changes the entries of a stored file."""
+
+import json
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "shadow.npz"
+
+
+def rewrite(path, header=None, **arrays):
+    with np.load(path, allow_pickle=False) as file:
+        contents = dict(file)
+    contents["header"] = json.dumps(json.loads(str(contents["header"])) | (header or {}))
+    np.savez(path, **contents | arrays)
