@@ -81,10 +81,11 @@ def tilts(gate: Instruction) -> bool:
     return type(gate) is WordSum and len(gate.wires) == 1
 
 
-def peeled(program: Program) -> Program:
+def peeled(program: Program, has_sums: bool = False) -> Program:
     """The program with its ``inputs`` and ``outputs``. It preserves every run.
 
     Only what is not Gaussian moves, and with it all that lies between it and the end of its wire.
+    ``has_sums`` says that gates which are not Gaussian will be left.
     """
     gates, pins = program.instructions, Pins.of(program)
     heads: dict[int, list[int]] = defaultdict(list)
@@ -110,8 +111,9 @@ def peeled(program: Program) -> Program:
                 replaced[indices[0]] = gaussian
 
     gates = _with_ends_marked(program, inputs)
+    is_plain = not (inputs or has_sums or program.rings)
     for wire, indices in tails.items():
-        ends = [_ends_output(gates[k], program.goal, bool(inputs)) for k in reversed(indices)]
+        ends = [_ends_output(gates[k], program.goal, is_plain) for k in reversed(indices)]
         if moved_indices := indices[len(indices) - _through_last(ends) :]:
             moved = [gates[k] for k in moved_indices]
             replaced |= dict.fromkeys(moved_indices, ())
@@ -138,13 +140,13 @@ def _starts_input(gate: Instruction, program: Program) -> bool:
     return tilts(gate)
 
 
-def _ends_output(gate: Instruction, goal: Goal, is_tilted: bool) -> bool:
-    """A read-out takes a channel's mean, but a Gaussian step serves wide requests better."""
+def _ends_output(gate: Instruction, goal: Goal, is_plain: bool) -> bool:
+    """A read-out takes a channel's mean, but in a plain circuit a step serves more requests."""
     if not isinstance(gate, Noise):
         return tilts(gate)
     if isinstance(gate, PauliNoise):
         return goal is not Goal.RUNS
-    return is_tilted or not (gate.end and keeps_gaussian(gate))
+    return not (is_plain and gate.end and keeps_gaussian(gate))
 
 
 def _gaussian_input(gates: Sequence[Instruction], goal: Goal) -> Sequence[Instruction] | None:

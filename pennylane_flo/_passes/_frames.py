@@ -55,7 +55,8 @@ class Frame(NamedTuple):
         program = self.program
         if not self.misfits:
             return with_cones(with_parities(peeled(program)))
-        result = expanded(peeled(with_input_blocks(fused(program), by_covariances)))
+        program = with_input_blocks(fused(program), by_covariances)
+        result = expanded(peeled(program, has_sums=True))
         return result if isinstance(result, Obstacle) else with_cones(with_parities(result))
 
 

@@ -21,6 +21,7 @@ NAMES = (
     "expansions",
     "trajectories",
     "gradients",
+    "training",
     "sampler",
     "hardware",
     "shadows",
