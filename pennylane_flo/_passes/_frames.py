@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from pennylane_flo._kernels import Z
 from pennylane_flo._passes._arrangement import Arrangement, arranged, census_of
+from pennylane_flo._passes._batched_runs import with_batched_runs
 from pennylane_flo._passes._bit_gates import with_bit_gates
 from pennylane_flo._passes._chain import in_parts, on_chain
 from pennylane_flo._passes._cliffords import (
@@ -167,7 +168,7 @@ def _frames(program: Program) -> Iterator[Frame | Obstacle]:
 
 def _readings(program: Program) -> Iterator[Program]:
     """The program with its runs on pairs rewritten, as it is, without brackets, and without all."""
-    if (by_pairs := with_pair_runs(program)) is not program:
+    if (by_pairs := with_pair_runs(with_batched_runs(program))) is not program:
         yield by_pairs
     yield program
     cliffords, paired = all_cliffords(program), brackets(program)

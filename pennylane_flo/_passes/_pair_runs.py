@@ -6,7 +6,7 @@ program, but for the choice of a depolarising error, which it may turn into anot
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import combinations
 from math import cos, pi, sin
@@ -60,7 +60,8 @@ class _Form(NamedTuple):
 def with_pair_runs(program: Program) -> Program:
     """The program with each run of several entanglers, and each two-wire matrix, rewritten."""
     gates = program.instructions
-    runs = [(pair, part) for pair, run in _runs(program) for part in _between_noise(gates, run)]
+    whole = runs_of(gates, _is_entangler, lambda g: _is_local(g) or _depolarises(g, program.goal))
+    runs = [(pair, part) for pair, run in whole for part in _between_noise(gates, run)]
     if not runs:
         return program
     groups = [_factors([gates[k] for k in run]) for _, run in runs]
@@ -78,24 +79,29 @@ def with_pair_runs(program: Program) -> Program:
             new += [gate for gate in members if isinstance(gate, PauliNoise)]
         elif (bracket := _noisy_bracket(run_forms, members, pair, program.rounding)) is not None:
             new = bracket
-        else:
-            continue
+        else:  # The noise stays where it is, between the forms of the two entanglers.
+            first, last = (_spelled(form, pair, origin, program.rounding) for form in run_forms)
+            new = [*first, *members[1:-1], *last]
         replaced |= {k: [] for k in run} | {run[-1]: new}
     return program.with_instructions(
         [new for k, gate in enumerate(gates) for new in replaced.get(k, (gate,))]
     )
 
 
-def _runs(program: Program) -> list[tuple[Pair, list[int]]]:
+def runs_of(
+    gates: Sequence[Instruction],
+    is_entangler: Callable[[Instruction], bool],
+    may_lie_between: Callable[[Instruction], bool],
+) -> list[tuple[Pair, list[int]]]:
     """Each run's pair and indices, from its first entangler to its last."""
     runs: list[tuple[Pair, list[int]]] = []
     latest: dict[int, tuple[Pair, list[int]]] = {}
     waiting: dict[int, list[int]] = defaultdict(list)  # What follows a run's last entangler.
-    for k, gate in enumerate(program.instructions):
+    for k, gate in enumerate(gates):
         wires = gate.wires
         run = latest.get(wires[0]) if wires else None
         inside = run is not None and all(latest.get(wire) is run for wire in (*wires, *run[0]))
-        if _is_entangler(gate):
+        if is_entangler(gate):
             if run is None or not inside:
                 run = (min(wires), max(wires)), []
                 runs.append(run)
@@ -104,7 +110,7 @@ def _runs(program: Program) -> list[tuple[Pair, list[int]]]:
                 run[1].extend(sorted(waiting[wires[0]] + waiting[wires[1]]))
             run[1].append(k)
             waiting[wires[0]], waiting[wires[1]] = [], []
-        elif inside and (_is_local(gate) or _depolarises(gate, program.goal)):
+        elif inside and may_lie_between(gate):
             waiting[wires[0]].append(k)
         else:
             for wire in wires:
@@ -143,6 +149,8 @@ def _between_noise(gates: Sequence[Instruction], run: list[int]) -> Iterator[lis
     # A synthesised state may begin with a lone entangler, so they are paired from the end.
     for last, first in zip(places[::-2], places[-2::-2], strict=False):
         yield run[first : last + 1]
+    if len(places) % 2 and isinstance(gates[run[0]], WordSum):
+        yield run[:1]
 
 
 def _factors(members: list[Instruction]) -> list[list[Instruction]]:
