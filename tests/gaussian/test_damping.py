@@ -7,24 +7,12 @@ from hypothesis import given, settings, strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
-from pennylane_flo._lowering import Chain, lower
 from pennylane_flo.gaussian import Circuit, PauliNoise, exact_states
+from tests.gaussian.channels import DAMPING
+from tests.plans import circuit_of
 from tests.reference import agree, fits, ising, run, scramble, tilt
 
 SHOTS = 10_000
-
-ODD_KRAUS = [
-    np.diag([0.6, 0.3 * np.exp(0.7j)]),
-    np.array([[0, np.sqrt(0.91) * np.exp(2j)], [0.8j, 0]]),
-]
-DAMPING = {
-    "AmplitudeDamping": lambda q: qp.AmplitudeDamping(0.5, q),
-    "Generalized": lambda q: qp.GeneralizedAmplitudeDamping(0.6, 0.2, q),
-    "ResetError": lambda q: qp.ResetError(0.1, 0.4, q),
-    "short T2": lambda q: qp.ThermalRelaxationError(0.1, 1.0, 0.7, 0.6, q),
-    "long T2": lambda q: qp.ThermalRelaxationError(0.1, 1.0, 1.8, 0.8, q),
-    "QubitChannel": lambda q: qp.QubitChannel(ODD_KRAUS, q),
-}
 
 
 def damped(channel, measurement):
@@ -181,13 +169,13 @@ def test_alternating_gates_and_channels_take_as_many_steps_as_the_circuit_is_dee
         for q in range(layer % 2, 59, 2)
         for op in (qp.IsingXX(0.3, [q, q + 1]), qp.DepolarizingChannel(0.1, q))
     ]
-    assert len(lower(gates, Chain(range(60))).circuit.steps) == 20
+    assert len(circuit_of(gates, 60).steps) == 20
 
 
 def test_errors_drawn_as_gates_average_to_the_channel():
     gates = [qp.IsingXX(0.9, [0, 1]), qp.IsingYY(0.8, [1, 2]), qp.IsingXX(0.5, [0, 1])]
     noise = [qp.BitFlip(0.3, 1), qp.PauliError("YZ", 0.2, [0, 2]), qp.DepolarizingChannel(0.3, 2)]
-    circuit, modes = lower(gates + noise, Chain(range(3))).circuit, np.arange(6)
+    circuit, modes = circuit_of(gates + noise, 3), np.arange(6)
     first, layer = circuit.steps
     assert isinstance(layer, PauliNoise)
     rng = np.random.default_rng(0)
