@@ -81,7 +81,9 @@ def _word(word: Word) -> str:
 
 def _sum(words: Sequence[Word], weights: Sequence[float]) -> str:
     factors = ({1.0: "", -1.0: "-"}.get(weight, f"{weight:g} ") for weight in weights)
-    return " + ".join(factor + _word(word) for factor, word in zip(factors, words, strict=True))
+    return " + ".join(
+        factor + _word(word) for factor, word in zip(factors, words, strict=True)
+    ).replace("+ -", "- ")
 
 
 def _value(value: float | np.ndarray | Open) -> str:

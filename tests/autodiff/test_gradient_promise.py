@@ -3,12 +3,13 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.exceptions import DeviceError
 from pennylane.tape import make_qscript
 
 import pennylane_flo as flo
 from tests.autodiff.jacobians import JACOBIANS
+from tests.effort import examples
 
 X, Y, Z = qp.X, qp.Y, qp.Z
 
@@ -72,7 +73,7 @@ def total(x, tapes, device, method=None):
 def test_the_same_as_default_qubit_or_refused(method, framework):
     answered = []
 
-    @settings(max_examples=20)
+    @examples(12)
     @given(st.lists(TAPES, min_size=1, max_size=2), st.tuples(VALUES, VALUES).map(np.array))
     def check(tapes, x):
         try:

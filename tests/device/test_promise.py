@@ -2,13 +2,14 @@
 
 import numpy as np
 import pennylane as qp
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
 from pennylane_flo._reading._reader import GATES as RULES
 from tests.device.strategies import ANGLES, NAMED, N, named_gates, supported_gates, wires_of
+from tests.effort import examples
 from tests.lowering.examples import GATES
 from tests.reference import fits, flat, pauli_sum, random_covariance
 
@@ -92,7 +93,7 @@ def test_the_draws_cover_pennylanes_gates_and_our_table():
     assert untried == elsewhere
 
 
-@settings(max_examples=400)
+@examples(100)
 @given(
     st.lists(any_gates(), min_size=1, max_size=3),
     st.integers(0, 3),
@@ -105,7 +106,7 @@ def test_any_gates_against_default_qubit(gates, first, second, measurement):
     hold_the_promise(gates, measurement, "default.qubit")
 
 
-@settings(max_examples=150)
+@examples(50)
 @given(
     st.lists(named_gates() | one_qubit_gates | channels, max_size=4),
     st.integers(0, 4),
@@ -119,13 +120,13 @@ def test_any_gates_and_noise_against_default_mixed(gates, place, measurement):
 LAYERS = st.lists(one_qubit_gates, max_size=4)
 
 
-@settings(max_examples=150)
+@examples(50)
 @given(LAYERS, st.lists(supported_gates.flatmap(modified), max_size=4), LAYERS, measurements)
 def test_supported_circuits_are_never_refused(before, gates, after, measurement):
     assert_agreement([*before, *gates, *after], measurement, "default.qubit")
 
 
-@settings(max_examples=60)
+@examples(25)
 @given(
     SEEDS,
     st.lists(one_qubit_gates | channels, max_size=4),

@@ -4,11 +4,12 @@ import numpy as np
 import pennylane as qp
 import pytest
 import scipy.stats
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
 from tests.device.strategies import NAMED
+from tests.effort import examples
 from tests.reference import fits, flat, pauli_sum
 
 N = 7  # Wider than an input block.
@@ -69,7 +70,7 @@ def random_measurements(rng):
     ][rng.integers(8)]
 
 
-@settings(max_examples=250)
+@examples(50)
 @given(st.integers(0, 10**6))
 def test_named_gates_in_deep_and_shallow_circuits(seed):
     rng = np.random.default_rng(seed)
@@ -152,7 +153,7 @@ def test_gradients_by_the_angles_of_a_general_gate_on_two_wires(gate, scale):
     assert slopes @ direction == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
 
 
-@settings(max_examples=40)
+@examples(15)
 @given(st.integers(0, 10**6))
 def test_samples_follow_the_born_rule(seed):
     rng = np.random.default_rng(seed)

@@ -5,11 +5,12 @@ from functools import reduce
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
 from tests.autodiff.jacobians import JACOBIANS, check
+from tests.effort import examples
 from tests.reference import agree, fits, flat, ising, pauli_sum, run
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -157,7 +158,7 @@ def test_refusals(state, message):
         run(lambda: (qp.StatePrep(state, range(int(np.log2(len(state))))), qp.probs(0))[1], wires=7)
 
 
-@settings(max_examples=25)
+@examples(12)
 @given(st.integers(0, 10**6))
 def test_gradients_through_short_input_circuits(seed):
     """A wire may come out of them unentangled, in a state that depends on the angles."""

@@ -3,11 +3,12 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
 from pennylane_flo.gaussian import Circuit, PauliNoise, exact_states
+from tests.effort import examples
 from tests.gaussian.channels import DAMPING
 from tests.plans import circuit_of
 from tests.reference import agree, fits, ising, run, scramble, tilt
@@ -136,7 +137,7 @@ def random_noisy_gates(seed, n=5, angle=0.7):
         ][rng.integers(6)](int(q), wires)
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(st.integers(0, 10**6))
 def test_gates_and_pauli_channels_in_any_order(seed):
     def circuit():

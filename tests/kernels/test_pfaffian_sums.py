@@ -4,11 +4,12 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pfapack.pfaffian import pfaffian_householder
 
 from pennylane_flo._kernels import _pfaffian_sums
 from pennylane_flo._kernels._pfaffian_sums import Terms, pfaffian_sum
+from tests.effort import examples
 
 
 def by_definition(matrix):
@@ -48,7 +49,7 @@ def derivative(function, degree=5):
     return sum(function(z) / z for z in points) / len(points)
 
 
-@settings(max_examples=60)
+@examples(25)
 @given(st.integers(0, 10**6), st.sampled_from([0.05, 0.2, 0.5, 1.0]), st.sampled_from([0, 1e-9]))
 def test_values_and_two_derivatives(seed, density, blur):
     rng, levels = np.random.default_rng(seed), []

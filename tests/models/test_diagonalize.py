@@ -6,12 +6,13 @@ import pennylane as qp
 import pytest
 import scipy.linalg
 import torch
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane import numpy as pnp
 from pennylane.fermi import FermiA, FermiC, FermiSentence
 from pennylane.pauli import PauliSentence, PauliWord
 
 import pennylane_flo as flo
+from tests.effort import examples
 from tests.reference import run
 
 CYCLES = "XYZ", "YZX", "ZXY"
@@ -87,7 +88,7 @@ shapes = st.lists(st.tuples(st.integers(1, 5), st.booleans()), min_size=1, max_s
 )
 
 
-@settings(max_examples=20)
+@examples(12)
 @given(shapes, st.integers(0, 1000), st.booleans(), st.booleans())
 def test_each_sector_has_the_lowest_level_of_the_dense_matrix(parts, seed, pairing, uniform):
     sentence, axes = respelled(parts, seed, pairing, uniform)

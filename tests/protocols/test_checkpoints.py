@@ -15,7 +15,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 from dask.distributed import Client, LocalCluster
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.wires import Wires
 
 import pennylane_flo as flo
@@ -24,6 +24,7 @@ from pennylane_flo._protocols._checkpoint import locked
 from pennylane_flo.device import MatchgateDevice
 from pennylane_flo.shadows import Plan, collect, load
 from tests.benchmarking.noise import dense_truth, pauli_noise
+from tests.effort import examples
 from tests.project.lean import PRELUDE
 from tests.protocols.files import rewrite
 from tests.shadows import dense
@@ -179,7 +180,7 @@ def test_the_bytes_written_grow_with_the_batches_and_not_with_their_square(tmp_p
     assert totals[1] < 11 * totals[0]
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(st.lists(st.tuples(*[st.integers(1, k) for k in (12, 5, 4)]), min_size=2, max_size=3))
 def test_a_run_resumes_and_grows_with_any_batch_size(tmp_path_factory, calls):
     path, kept = tmp_path_factory.mktemp("run") / "run.npz", np.empty((0, 2))

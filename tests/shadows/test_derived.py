@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 from pennylane_flo.shadows import Plan, _overlaps
+from tests.effort import examples
 from tests.shadows import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore:The standard error")
@@ -67,7 +68,7 @@ def test_results_and_refusals_of_resample():
     assert len(caught) == 1
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(st.integers(2, 4), st.integers(1, 2), st.sampled_from(dense.ENSEMBLES), st.integers(0, 99))
 def test_a_batch_of_overlaps_equals_its_definition(n, pairs, ensemble, seed):
     rng, particles = np.random.default_rng(seed), 2 * min(pairs, n // 2)

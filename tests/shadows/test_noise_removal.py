@@ -5,10 +5,11 @@ from itertools import combinations
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 import pennylane_flo as flo
 from pennylane_flo.shadows import Plan, collect, load
+from tests.effort import examples
 from tests.shadows import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore:The standard error")
@@ -177,7 +178,7 @@ def test_what_a_passive_shadow_refuses():
         shadow.postselect(particles=1, parity=1)
 
 
-@settings(max_examples=8)
+@examples(8)
 @given(st.sampled_from([*dense.ENSEMBLES, "passive"]), st.integers(1, 6), st.integers(0, 99))
 def test_postselection_is_a_ratio_of_two_means(ensemble, shots, seed):
     plan = Plan(range(3), 40, ensemble=ensemble, seed=seed)

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from scipy.stats import unitary_group
 
 import pennylane_flo as flo
 from pennylane_flo.shadows import Plan, collect, load, snapshots_needed
+from tests.effort import examples
 from tests.hardware.results import measured, warns
 from tests.shadows import dense
 from tests.shadows.coverage import assert_honest
@@ -64,7 +65,7 @@ def test_every_rdm_is_the_inverse_channel_of_the_tapes_own_gates(n, shots):
     assert plan.shadow(bits).expval(parity).value == pytest.approx(np.mean((-1) ** bits.sum(2)))
 
 
-@settings(max_examples=20)
+@examples(12)
 @given(st.integers(0, 3), st.integers(0, 10**6))
 def test_expval_of_ladder_operators_in_any_order(k, seed):
     rng, shadow = np.random.default_rng(seed), passive(STATE, 6, 1)

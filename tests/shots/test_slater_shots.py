@@ -3,10 +3,11 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 import pennylane_flo as flo
 from pennylane_flo.gaussian import exact_states, slater_of_circuit, slater_of_covariance
+from tests.effort import examples
 from tests.plans import circuit_of
 from tests.reference import fits, random_covariance, run
 
@@ -24,7 +25,7 @@ def both_forms(gates, n):
     return slater_of_circuit(circuit, n), slater_of_covariance(covariance)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(st.lists(st.integers(0, 1), min_size=1, max_size=7), st.integers(0, 10**6))
 def test_both_forms_have_the_distribution_of_a_state_vector(bits, seed):
     n = len(bits)

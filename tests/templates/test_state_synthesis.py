@@ -1,11 +1,12 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.tape import QuantumScript
 from scipy import linalg
 
 import pennylane_flo as flo
+from tests.effort import examples
 from tests.sampler.reference import (
     assert_equal_up_to_phase,
     covariance,
@@ -145,7 +146,7 @@ layers = st.lists(
 )
 
 
-@settings(max_examples=60)
+@examples(25)
 @given(st.lists(st.integers(0, 1), min_size=7, max_size=7), layers, st.permutations(range(7)))
 def test_states_entangled_at_several_scales(bits, layers, order):
     gamma, orbitals = basis_state(bits), np.eye(7, dtype=complex)[:, np.array(bits) == 1]

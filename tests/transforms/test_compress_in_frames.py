@@ -1,12 +1,13 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
+from tests.effort import examples
 from tests.reference import dense_majorana_matrix
 
 
@@ -113,7 +114,7 @@ strays = st.one_of(
 )
 
 
-@settings(max_examples=25)
+@examples(12)
 @given(
     st.permutations(range(4)),
     st.lists(st.tuples(st.integers(0, 80), strays), max_size=3),

@@ -1,12 +1,13 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane import numpy as pnp
 from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
 from tests.device.strategies import named_gates, supported_gates
+from tests.effort import examples
 from tests.sampler.reference import random_covariance, random_orbitals, two_qubit_cost
 from tests.transforms.trotter import trotter
 
@@ -102,7 +103,7 @@ def test_gradients_are_kept():
     assert abs(qp.grad(circuit)(t)) > 0.01
 
 
-@settings(max_examples=60)
+@examples(25)
 @given(st.lists(named_gates() | supported_gates | supported_gates, max_size=10))
 def test_the_state_is_kept(operations):
     compressed(operations)

@@ -5,13 +5,14 @@ import os
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 from pennylane.exceptions import DeviceError
 from threadpoolctl import threadpool_info
 
 import pennylane_flo as flo
 from pennylane_flo._evaluation import _run_loop
 from pennylane_flo.device import _execution
+from tests.effort import examples
 from tests.gaussian.channels import DAMPING
 from tests.reference import fits, ising, random_covariance, scramble, tilt
 
@@ -115,7 +116,7 @@ def test_a_channel_is_unravelled_by_its_own_operators(name):
     assert (check_every_branch(gates) > 0).sum() > 1
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(st.integers(0, 10**6))
 def test_random_circuits(seed):
     def gates():
