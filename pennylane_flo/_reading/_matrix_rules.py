@@ -133,7 +133,7 @@ def as_sum_of_words(op: Operator, wires: tuple[int, ...], at: Place) -> list[Ins
 def _elsewhere(op: Operator, shape: tuple[int, ...]) -> Draw:
     """Draws the gate's matrix at other angles, or any unitary if a whole array is trained."""
     leaves, tree = qp.pytrees.flatten(op)
-    if any(boxed(leaf) and leaf.ndim > (op.batch_size is not None) for leaf in leaves):
+    if any(boxed(leaf) and plain(leaf).ndim > (op.batch_size is not None) for leaf in leaves):
         return lambda rng: np.linalg.qr(_random(shape, rng)).Q
 
     def draw(rng: np.random.Generator) -> np.ndarray:

@@ -177,7 +177,7 @@ def _is_beyond_lightning(op: Operator) -> bool:
     """Whether Lightning may refuse the operation, or its derivative."""
     if isinstance(op, Exp | Pow | MidMeasure | qp.pulse.ParametrizedEvolution):
         return True
-    return any(issparse(value) or (is_held(value) and value.ndim) for value in op.data)
+    return any(issparse(value) or (is_held(value) and qp.math.ndim(value)) for value in op.data)
 
 
 def check_parameters(op: Operator) -> None:

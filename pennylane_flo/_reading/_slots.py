@@ -53,7 +53,7 @@ class SlotTable:
         if not is_held(value):
             array = _real(numeric(value), name)
             return array if array.ndim else float(array)
-        if value.ndim:
+        if getattr(value, "ndim", 0):  # Autograd may box a Python float.
             return self.reals(value, name)
         slot = self._slots[id(value)] = Slot(len(self.numbers))
         self.numbers.append(value)
@@ -64,7 +64,7 @@ class SlotTable:
         """An array of real numbers."""
         if not is_held(value):
             return _real(numeric(value), name)
-        shape = tuple(value.shape)
+        shape = tuple(getattr(value, "shape", ()))
 
         def draw(rng: np.random.Generator) -> np.ndarray:
             if np.prod(shape) > _MOST_DRAWN:

@@ -47,7 +47,7 @@ def energy(bond, letter, ring, device="flo.matchgate", **options):
 
 
 def script(ring):
-    """The same energy by a scan over the covariance matrix, in which a layer mixes rows in pairs."""
+    """The same energy by a scan over the covariance matrix. A layer mixes its rows in pairs."""
     modes = np.arange(2 * N)
     field_signs, field_partners = np.where(modes % 2, 1.0, -1.0), modes ^ 1
     bond_signs, bond_partners = -field_signs, (((modes - 1) ^ 1) + 1) % (2 * N)
