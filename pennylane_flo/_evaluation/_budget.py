@@ -108,4 +108,11 @@ def branching_in_runs(scene: Scene) -> Obstacle | None:
         f"{subject} a sum of Gaussian circuits, which is not supported under flo.trajectories. On "
         "few wires, the plain QNode gives their mixture on {device}."
     )
-    return Obstacle(reason + _near_miss(scene), origins)
+    if scene.damping is None:
+        return Obstacle(reason + _near_miss(scene), origins)
+    reason += (
+        " On a single run, {1} is a measurement too, and so must lie along its wire's axis: its "
+        "Kraus operators must be diagonal or anti-diagonal there. Without flo.trajectories, with "
+        "or without shots, any channel may come last."
+    )
+    return Obstacle(reason + _near_miss(scene), origins, [scene.damping])

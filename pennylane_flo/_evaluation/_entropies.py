@@ -61,7 +61,8 @@ def _gaussian_block(positions: Sequence[int], scene: Scene) -> Formula | None:
     """
     n, bordered = scene.n, scene.circuit.bordered
     one_branch = scene.one_run or None not in scene.postselections
-    gaussian = scene.noise is None and one_branch
+    is_noisy = any(scene.readouts[p].noisy for p in positions if p in scene.readouts)
+    gaussian = scene.noise is None and one_branch and not is_noisy
     if not is_gaussian_on(positions, scene):
         if len(positions) > MAX_DENSE_WIRES:
             raise Inexact(
@@ -70,7 +71,7 @@ def _gaussian_block(positions: Sequence[int], scene: Scene) -> Formula | None:
                 "not Gaussian."
             )
         return None
-    if gaussian and not any(scene.readouts[p].noisy for p in positions if p in scene.readouts):
+    if gaussian:
         parts = [sorted(positions)]
         if scene.pure:
             parts.append(sorted(set(range(n)).difference(positions)))

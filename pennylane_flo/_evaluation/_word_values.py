@@ -18,6 +18,7 @@ from pennylane_flo._program import (
     MAX_DENSE_WIRES,
     NEGLIGIBLE,
     Word,
+    check_dense,
     derived,
     monomials_of,
     stand_in,
@@ -141,12 +142,7 @@ def _letters(alphabet: np.ndarray, operators: Array) -> Array:
 
 def density_matrix(positions: Sequence[int], scene: Scene) -> Formula:
     """The qubits' reduced density matrix, as ``[batch, 2^k, 2^k]``."""
-    k = len(positions)
-    if k > MAX_DENSE_WIRES:
-        raise Inexact(
-            f"it needs the density matrix of {k} wires, where the limit is {MAX_DENSE_WIRES}. Use "
-            "fewer wires, a sum of Pauli words, or flo.covariance."
-        )
+    check_dense(k := len(positions))
     entries = np.broadcast_to(PAULIS.reshape(4, 4).T / 2, (k, 4, 4))
     axes = (0, *range(1, 2 * k, 2), *range(2, 2 * k + 1, 2))
 

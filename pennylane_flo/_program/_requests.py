@@ -192,6 +192,15 @@ def check_outcomes(wires: int) -> None:
         )
 
 
+def check_dense(wires: int) -> None:
+    """Refuse the density matrix of too many wires."""
+    if wires > MAX_DENSE_WIRES:
+        raise Inexact(
+            f"it needs the density matrix of {wires} wires, where the limit is {MAX_DENSE_WIRES}. "
+            "Use fewer wires, a sum of Pauli words, or flo.covariance."
+        )
+
+
 def wires_of(wanted: Request | Subject) -> Sequence[int]:
     """The wires that a request or its subject depends on."""
     if isinstance(wanted, Statistic):

@@ -40,6 +40,7 @@ from pennylane_flo._program import (
     Strings,
     Subject,
     Variance,
+    check_dense,
     check_outcomes,
     share_a_basis,
 )
@@ -93,6 +94,7 @@ def _request(mp: Any, wires: tuple[int, ...], at: Place) -> Request:
             raise Inexact("it cannot be estimated from shots. Run it without shots.")
         raise Inexact("the device has no rule for it. Use sample.")
     if isinstance(mp, mps.DensityMatrixMP):
+        check_dense(len(wires))
         return DensityMatrix(wires)
     if isinstance(mp, mps.PurityMP):
         return Purity(wires)

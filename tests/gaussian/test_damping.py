@@ -103,7 +103,7 @@ def test_damping_within_the_input_is_exact_without_shots():
             lambda q: qp.QubitChannel([qp.matrix(qp.Hadamard(q))], q),
             5,
             DeviceError,
-            "QubitChannel.*anti-diagonal.*default.mixed",
+            "together with QubitChannel.*default.mixed",
         ),
     ],
 )
@@ -170,7 +170,7 @@ def test_alternating_gates_and_channels_take_as_many_steps_as_the_circuit_is_dee
         for q in range(layer % 2, 59, 2)
         for op in (qp.IsingXX(0.3, [q, q + 1]), qp.DepolarizingChannel(0.1, q))
     ]
-    assert len(circuit_of(gates, 60).steps) == 20
+    assert len(circuit_of(gates, 60).steps) == 19  # The last channels are read-outs.
 
 
 def test_errors_drawn_as_gates_average_to_the_channel():

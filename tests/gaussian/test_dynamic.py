@@ -212,7 +212,7 @@ def test_certain_outcomes_make_no_branches():
         (lambda: [scramble(range(15)), *map(qp.measure, range(14))], None, "4096 branches.*shots"),
         (lambda: qp.measure(0, postselect=1), None, "qp.measure on wire.*probability 0"),
         (lambda: qp.measure(0, postselect=1), 10, "0 of 10 runs"),
-        (lambda: (qp.BitFlip(0.1, 0), qp.measure(0)), None, "follows BitFlip.*shots"),
+        (lambda: (scramble(), qp.BitFlip(0.1, 0), qp.measure(0)), None, "follows BitFlip.*shots"),
         (
             lambda: (scramble(), qp.cond(qp.measure(0), qp.Hadamard)(1), scramble()),
             10,

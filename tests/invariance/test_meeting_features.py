@@ -146,14 +146,14 @@ def test_compress_takes_a_state_on_wires_in_another_order(state):
     np.testing.assert_allclose(flo.compress(node, from_vacuum=True)(), node(), atol=1e-12)
 
 
-def test_the_refusal_of_an_entropy_names_both_blocks_and_no_other_quantity():
+def test_the_refusal_of_an_entropy_names_both_blocks_and_sets_the_fermions_value_apart():
     def circuit():
         scramble(range(40))
         return qp.vn_entropy([*range(10), *range(20, 30)])
 
     with pytest.raises(DeviceError, match=re.escape("2, ..., 9, 20, 21, 22, ..., 29]")) as caught:
         run(circuit, wires=40)
-    assert "flo.covariance" not in str(caught.value)
+    assert "fermions' entropy, which may differ from the qubits'" in str(caught.value)
 
 
 @pytest.mark.parametrize(

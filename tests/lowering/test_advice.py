@@ -39,7 +39,9 @@ def test_the_named_device_runs_the_whole_circuit(extra, device):
         extra()
         return qp.expval(qp.Z(0))
 
-    assert re.search(f"run this circuit on {device}|on few wires use {device}", advice(circuit, 8))
+    assert re.search(
+        f"[Rr]un this circuit on {device}|on few wires use {device}", advice(circuit, 8)
+    )
     expected = run(circuit, wires=8, device=device)
     assert 0 < abs(expected) < 1
 
@@ -159,5 +161,5 @@ def test_trajectories_are_named_only_where_they_run(channel):
     if "flo.trajectories" in advice(circuit, 4):
         np.testing.assert_allclose(runs().sum(axis=1), 1)
     else:
-        with pytest.raises(DeviceError, match="trajectories are not supported"):
+        with pytest.raises(DeviceError, match="not supported under flo.trajectories"):
             runs()

@@ -41,7 +41,7 @@ def test_both_forms_have_the_distribution_of_a_state_vector(bits, seed):
     [
         lambda: qp.IsingXX(1e-9, [2, 3]),
         lambda: qp.X(1),
-        lambda: qp.PhaseFlip(0.1, 2),
+        lambda: (qp.PhaseFlip(0.1, 2), qp.IsingXY(0.4, [2, 3])),
     ],
 )
 def test_other_states_are_not_taken_for_slater_determinants(spoiler):

@@ -369,7 +369,8 @@ def test_the_entropy_of_a_mixture_is_right_or_points_here(noise, n):
     except DeviceError as error:
         assert "flo.trajectories" in str(error)
     else:
-        assert n == 4 and ours == pytest.approx(qp.QNode(circuit, qp.device("default.qubit"))())
+        peer = qp.device("default.qubit" if noise is qp.measure else "default.mixed")
+        assert n == 4 and ours == pytest.approx(qp.QNode(circuit, peer)())
 
 
 @pytest.mark.parametrize("particles", [2, 3])
