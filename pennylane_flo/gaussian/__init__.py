@@ -4,6 +4,10 @@ The names here serve the other packages. None of them is public.
 """
 
 from pennylane_flo.gaussian._damping import Kraus as Kraus, KrausLayer as KrausLayer
+from pennylane_flo.gaussian._dissipation import (
+    Dissipation as Dissipation,
+    lindblad_maps as lindblad_maps,
+)
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
 from pennylane_flo.gaussian._normal_form import (
     mirrored as mirrored,

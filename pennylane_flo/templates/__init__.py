@@ -12,6 +12,7 @@ from pennylane_flo.templates._gaussian import (
     reflection_and_angles as reflection_and_angles,
 )
 from pennylane_flo.templates._haar import HaarActiveFLO, HaarPassiveFLO
+from pennylane_flo.templates._lindblad import Lindblad
 from pennylane_flo.templates._slater import SlaterDeterminant
 from pennylane_flo.templates._state_synthesis import state_cnots as state_cnots
 from pennylane_flo.templates._synthesize import ENTANGLERS as ENTANGLERS, synthesize
@@ -22,6 +23,7 @@ __all__ = [
     "GaussianUnitary",
     "HaarActiveFLO",
     "HaarPassiveFLO",
+    "Lindblad",
     "SlaterDeterminant",
     "synthesize",
 ]
