@@ -113,7 +113,7 @@ class Lindblad(Channel):
         for array in self.data:
             values = concrete(array)
             digest = id(array) if values is None else hashlib.sha256(values.tobytes()).digest()
-            contents.append((np.shape(values), digest))
+            contents.append((tuple(qp.math.shape(array)), digest))
         return hash((self.name, self.wires, *self.hyperparameters.values(), *contents))
 
     def label(

@@ -209,9 +209,10 @@ def real_coefficients(hamiltonian: PauliSum) -> TensorLike:
         return real * qp.math.where(excess > tolerance, np.nan, 1.0)
     excess = np.abs(values.imag)
     if excess.max() > _NOT_HERMITIAN * np.abs(values).max():
+        term = hamiltonian.terms[excess.argmax()]
         raise ValueError(
-            f"Lindblad: hamiltonian must be Hermitian; its term {hamiltonian.terms[excess.argmax()]}"
-            " is not, or lacks its conjugate."
+            f"Lindblad: hamiltonian must be Hermitian; its term {term} is not, or lacks its "
+            "conjugate."
         )
     return real
 
