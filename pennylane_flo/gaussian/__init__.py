@@ -9,10 +9,12 @@ from pennylane_flo.gaussian._dissipation import (
     lindblad_maps as lindblad_maps,
 )
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
+from pennylane_flo.gaussian._metric import metric as metric
 from pennylane_flo.gaussian._normal_form import (
     mirrored as mirrored,
     normal_form as normal_form,
     paired_covariance as paired_covariance,
+    pfaffian_sign as pfaffian_sign,
 )
 from pennylane_flo.gaussian._orbitals import (
     slater_of_circuit as slater_of_circuit,
@@ -32,6 +34,11 @@ from pennylane_flo.gaussian._preparations import (
     GivenState as GivenState,
     ProductState as ProductState,
 )
+from pennylane_flo.gaussian._primitives import (
+    CHUNK_ENTRIES as CHUNK_ENTRIES,
+    answers as answers,
+    majorana_matrices as majorana_matrices,
+)
 from pennylane_flo.gaussian._projection import (
     majorana_rows as majorana_rows,
     pull_rows as pull_rows,
@@ -43,7 +50,15 @@ from pennylane_flo.gaussian._queries import (
     Query as Query,
 )
 from pennylane_flo.gaussian._random_steps import Measurement as Measurement
+from pennylane_flo.gaussian._rounding import (
+    LOG_TOLERANCE as LOG_TOLERANCE,
+    Sensitivity as Sensitivity,
+    log_probability as log_probability,
+    rarest_postselection as rarest_postselection,
+    rounding_of as rounding_of,
+)
 from pennylane_flo.gaussian._runs import Pause as Pause, trajectories as trajectories
+from pennylane_flo.gaussian._selection_rules import ruled_out as ruled_out
 from pennylane_flo.gaussian._simulation import (
     Pullback as Pullback,
     evaluate as evaluate,
