@@ -25,6 +25,7 @@ from pennylane_flo.templates import (
     GaussianUnitary,
     HaarActiveFLO,
     HaarPassiveFLO,
+    Lindblad,
     SlaterDeterminant,
     synthesize,
 )
@@ -42,6 +43,7 @@ __all__ = [
     "GaussianUnitary",
     "HaarActiveFLO",
     "HaarPassiveFLO",
+    "Lindblad",
     "SlaterDeterminant",
     "active_angles",
     "benchmarking",

@@ -44,9 +44,10 @@ class Branched(Query):
 
 def route(scene: Scene, queries: Sequence[Query]) -> Work | Obstacle:
     """The way to the list of the answers to some queries, each with a leading batch axis."""
-    if scene.spoils_odd is not None and any(2 * scene.n in query.modes for query in queries):
+    spoiled = scene.spoils_odd if scene.circuit.bordered else None
+    if spoiled is not None and any(2 * scene.n in query.modes for query in queries):
         reason = "after {0} on the first wire of a tilted input, only even observables are exact."
-        return Obstacle(reason, [scene.spoils_odd], advice=Advice.RANDOM_RUNS)
+        return Obstacle(reason, [spoiled], advice=Advice.RANDOM_RUNS)
     if not queries:
         return Work(lambda circuit, values: [])
     if not is_branching(scene.circuit):

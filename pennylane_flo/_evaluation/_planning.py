@@ -14,6 +14,7 @@ from pennylane_flo._passes import Framed, branches, framings
 from pennylane_flo._program import (
     GaussianInput,
     Goal,
+    Lindbladian,
     Measurement,
     Noise,
     Obstacle,
@@ -129,7 +130,8 @@ def gaussian_form(
 ) -> GaussianForm | Obstacle:
     """A form of a program with the goal ``UNITARY`` that ``suits``, or else the gates in its way."""
     for gate in program.instructions:
-        if isinstance(gate, Noise | Measurement | GaussianInput) or gate.condition is not None:
+        kinds = Noise | Lindbladian | Measurement | GaussianInput
+        if isinstance(gate, kinds) or gate.condition is not None:
             return unfit_gate(gate.origin, "it is not a Gaussian unitary")
     obstacles = []
     for framed in framings(program):

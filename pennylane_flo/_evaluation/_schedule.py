@@ -9,6 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from pennylane_flo._boxes import Array, batched, plain
+from pennylane_flo._evaluation._baths import dissipation
 from pennylane_flo._evaluation._expansion import ExpansionStep
 from pennylane_flo._evaluation._inputs import input_steps
 from pennylane_flo._evaluation._pieces import (
@@ -34,6 +35,7 @@ from pennylane_flo._program import (
     Goal,
     Instruction,
     KrausChannel,
+    Lindbladian,
     Measurement,
     Noise,
     PauliNoise,
@@ -91,13 +93,11 @@ def scheduled(program: Program, max_terms: int | None = None) -> list[Stop]:
         near_miss=program.near_miss,
         slack=program.slack,
     )
-    is_trained = inputs.is_trained or any(
-        type(gate) is KrausChannel and is_open(gate.operators) for gate in program.instructions
-    )
+    is_trained = inputs.is_trained or any(map(_is_trained_channel, program.instructions))
     stops: list[Stop] = []
     pieces: list[Piece] = []
     probed: set[int] = set()
-    for gate in program.instructions:
+    for index, gate in enumerate(program.instructions):
         if type(gate) is Rotation and gate.turns is None and gate.condition is None:
             pieces.append(Givens(gate.angle, _planes(gate.words, gate.weights)))
         elif isinstance(gate, Probe):
@@ -110,8 +110,13 @@ def scheduled(program: Program, max_terms: int | None = None) -> list[Stop]:
             if not probed.isdisjoint(gate.wires):
                 raise unfit_gate(gate.origin, "it must come before any snapshot of its wires")
         else:
-            new = _pieces(gate, program, not facts.pure and is_trained)
-            facts = _after(gate, new, facts)
+            if isinstance(gate, Lindbladian):
+                step, spoils_odd = dissipation(program, index, bordered)
+                new: Sequence[Piece] = [step]
+                facts = _after_channel(gate.origin, spoils_odd, facts) if gate.ends else facts
+            else:
+                new = _pieces(gate, program, not facts.pure and is_trained)
+                facts = _after(gate, new, facts)
             if gate.condition is not None:
                 new = [
                     derived(partial(replace, condition=gate.condition.holds), s)
@@ -150,9 +155,21 @@ def _after(gate: Instruction, pieces: Sequence[Piece], facts: Scene) -> Scene:
         facts = replace(facts, noise=gate.origin)
     if facts.damping is None and is_random:
         facts = replace(facts, damping=gate.origin)
-    if facts.spoils_odd is None and is_mean and gate.end is End.FIRST:  # type: ignore[union-attr]
-        facts = replace(facts, spoils_odd=gate.origin)
-    return replace(facts, mixing=gate.origin, pure=False) if facts.mixing is None else facts
+    spoils_odd = is_mean and gate.end is End.FIRST  # type: ignore[union-attr]
+    return _after_channel(gate.origin, spoils_odd, facts)
+
+
+def _after_channel(origin: int, spoils_odd: bool, facts: Scene) -> Scene:
+    """What is known after any channel."""
+    if facts.spoils_odd is None and spoils_odd:
+        facts = replace(facts, spoils_odd=origin)
+    return replace(facts, mixing=origin, pure=False) if facts.mixing is None else facts
+
+
+def _is_trained_channel(gate: Instruction) -> bool:
+    if type(gate) is Lindbladian:
+        return is_open(gate.maps)
+    return type(gate) is KrausChannel and is_open(gate.operators)
 
 
 def _pieces(gate: Instruction, program: Program, may_be_mixed: bool) -> Sequence[Piece]:

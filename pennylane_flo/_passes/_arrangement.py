@@ -16,6 +16,7 @@ from pennylane_flo._program import (
     Evolution,
     GaussianInput,
     KrausChannel,
+    Lindbladian,
     Measurement,
     Program,
     Rotation,
@@ -135,7 +136,7 @@ def census_of(program: Program) -> Census:
         elif isinstance(gate, WordSum) and is_inner:
             sums += 2
             paths.append(wires)
-        elif isinstance(gate, Block | GaussianInput):
+        elif isinstance(gate, Block | GaussianInput | Lindbladian):
             rows.append(wires)
             for wire in wires:
                 choices[wire, (Z,)] += _BLOCK

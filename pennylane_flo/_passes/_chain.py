@@ -19,6 +19,7 @@ from pennylane_flo._program import (
     GaussianInput,
     Instruction,
     KrausChannel,
+    Lindbladian,
     Obstacle,
     PauliNoise,
     Probe,
@@ -97,6 +98,8 @@ def in_parts(program: Program, arrangement: Arrangement) -> Program | Obstacle:
     gates: list[Instruction] = []
     changed = False
     for gate in program.instructions:
+        if isinstance(gate, Lindbladian) and not arrangement.takes(gate.wires):
+            return unfit_gate(gate.origin, "its wires are no row of the chain that the gates form")
         if isinstance(gate, Block | GaussianInput) and not arrangement.takes(gate.wires):
             parts = _block_parts(gate)
         elif isinstance(gate, Evolution) and not _fits(gate, arrangement):

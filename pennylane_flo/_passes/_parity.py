@@ -21,6 +21,7 @@ from pennylane_flo._program import (
     Goal,
     Instruction,
     KrausChannel,
+    Lindbladian,
     Measurement,
     Noise,
     PauliNoise,
@@ -120,6 +121,8 @@ def _change(gate: Instruction, ring: range) -> np.ndarray | None:
     if isinstance(gate, KrausChannel):
         off_diagonal = stand_in(gate.operators)[:, [0, 1], [1, 0]]
         return None if np.abs(off_diagonal).max() > CHANNEL_ROUNDING else _SAME
+    if isinstance(gate, Lindbladian):
+        return None if gate.ends else _SAME
     if isinstance(gate, GaussianInput):
         return parity_of(gate) if all(wire in ring for wire in gate.wires) else None
     if not (odd := _is_odd(gate, ring)).any():

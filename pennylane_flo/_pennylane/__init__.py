@@ -29,7 +29,7 @@ from pennylane_flo._pennylane._private_names import (
     one_level,
     sample_dtype,
 )
-from pennylane_flo._pennylane._queuing import unrecorded
+from pennylane_flo._pennylane._queuing import unrecorded, withdraw
 from pennylane_flo._pennylane._rebuilding import taken_apart, with_data
 from pennylane_flo._pennylane._subclasses import (
     has_stale_decomposition,
@@ -94,4 +94,5 @@ __all__ = [
     "with_data",
     "with_mixin",
     "with_rebindable_gates",
+    "withdraw",
 ]

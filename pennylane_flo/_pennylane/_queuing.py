@@ -34,6 +34,15 @@ def unrecorded() -> Iterator[None]:
         _LOCK.release()
 
 
+def withdraw(operator: Any) -> None:
+    """Take an operator that only serves as an argument out of the circuits being recorded.
+
+    ``qp.cond`` records its function in a queue of its own, after the arguments have joined the outer.
+    """
+    for queue in QueuingManager._active_contexts:
+        queue.remove(operator)
+
+
 @contextmanager
 def giving_way() -> Iterator[None]:
     """Let other threads take the lock while this one waits for their result."""

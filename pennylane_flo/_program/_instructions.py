@@ -154,6 +154,23 @@ class KrausChannel(NamedTuple):
     condition: Outcome | None = None
 
 
+class Lindbladian(NamedTuple):
+    """Loss and gain along its ``wires``, as the ``maps`` of the engine's step on some ``modes``.
+
+    Attributes:
+        ends: The ends of its wires that the Z strings of its jumps run to; none without jumps.
+        roundings: About how many rounding errors have added up in the maps.
+    """
+
+    maps: Value[Array]
+    modes: np.ndarray
+    ends: frozenset[End]
+    roundings: float
+    wires: tuple[int, ...]
+    origin: int
+    condition: Outcome | None = None
+
+
 class Measurement(NamedTuple):
     """Measures ``weight word``, and adds the next column to the outcomes: 0 for the value +1."""
 
@@ -253,7 +270,15 @@ ByWords = Rotation | Flip | Evolution | WordSum | PauliNoise | Measurement
 Noise = PauliNoise | KrausChannel
 
 Instruction = (
-    ByWords | Turn | Block | GaussianInput | KrausChannel | Probe | RingEvolution | Expansion
+    ByWords
+    | Turn
+    | Block
+    | GaussianInput
+    | KrausChannel
+    | Lindbladian
+    | Probe
+    | RingEvolution
+    | Expansion
 )
 
 

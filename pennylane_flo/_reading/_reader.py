@@ -36,6 +36,7 @@ from pennylane_flo._program import (
 from pennylane_flo._reading import _channel_rules as channels, _template_rules as templates
 from pennylane_flo._reading._decompositions import trusted_parts
 from pennylane_flo._reading._evolution import evolution, has_plain_generator
+from pennylane_flo._reading._lindblad_rule import lindblad
 from pennylane_flo._reading._matrix_rules import as_gaussian, as_sum_of_words, by_amplitudes
 from pennylane_flo._reading._named_gates import NAMED, by_name, by_word, spelled
 from pennylane_flo._reading._powers import base_and_exponent, folded, power_of
@@ -49,6 +50,7 @@ from pennylane_flo.templates import (
     GaussianUnitary,
     HaarActiveFLO,
     HaarPassiveFLO,
+    Lindblad,
     SlaterDeterminant,
 )
 
@@ -388,6 +390,7 @@ GATES: dict[type, Row] = {
     qp.QubitChannel: Row(
         channels.by_kraus_matrices, "Pauli noise on up to 3 wires, or any channel on one"
     ),
+    Lindblad: Row(lindblad, "one exact step of loss and gain along its wires"),
     MidMeasure: Row(_measure, "a measurement of any wire, with reset and postselection"),
     **dict.fromkeys(
         [qp.Identity, qp.GlobalPhase, qp.Barrier, qp.WireCut, qp.Snapshot],

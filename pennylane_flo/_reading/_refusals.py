@@ -20,7 +20,7 @@ from pennylane_flo._program import Advice, Goal, Obstacle
 from pennylane_flo._reading._covariance import CovarianceMP
 from pennylane_flo._reading._slots import Unreadable
 from pennylane_flo._reading._wires import Chain, Name, abbreviated
-from pennylane_flo.templates import ArrayTemplate, GaussianState
+from pennylane_flo.templates import MAX_LIOUVILLIAN_WIRES, ArrayTemplate, GaussianState, Lindblad
 
 _WIDEST_STATE, _WIDEST_MATRIX = 26, 13
 """The wires at which a state vector, or a matrix that acts on it, takes a gigabyte."""
@@ -126,6 +126,8 @@ def _general_simulator(operations: Sequence[Operator]) -> tuple[str, int]:
     device, limit = "lightning.qubit", _WIDEST_STATE
     if any(isinstance(part, ChannelOperation | GaussianState) for part in parts):
         device, limit = "default.mixed", _WIDEST_MATRIX
+        if any(isinstance(p, Lindblad) and len(p.wires) > MAX_LIOUVILLIAN_WIRES for p in parts):
+            limit = MAX_LIOUVILLIAN_WIRES
         if any(isinstance(part, Exp) and len(part.base.pauli_rep or ()) != 1 for part in parts):
             device += " (with qp.QubitUnitary of the matrix of each evolution in its place)"
     elif any(map(_is_beyond_lightning, parts)):
@@ -182,6 +184,8 @@ def _is_beyond_lightning(op: Operator) -> bool:
 
 def check_parameters(op: Operator) -> None:
     """Refuse a constant that is not finite, or an angle that is not real, even if it is unseen."""
+    if any(isinstance(part, Lindblad) for part in parts_of(op)):
+        return  # Its time may be infinite, so its rule has its own checks.
     for value in parameters(op):
         if (isinstance(value, float) and isfinite(value)) or value is None:
             continue

@@ -33,7 +33,7 @@ from pennylane_flo._pennylane import (
     with_rebindable_gates,
 )
 from pennylane_flo._reading import ProbsOfMP, describe
-from pennylane_flo.templates import ArrayTemplate
+from pennylane_flo.templates import ArrayTemplate, Lindblad
 
 REVERSE_PASS = ("best", "backprop", "adjoint", "device")
 
@@ -157,6 +157,8 @@ def _gate_obstacles(op: Any, linear: bool, shots: bool) -> Iterator[str]:
             yield f"it is too wide for a shift rule. {_DEFAULT}, or qp.ApproxTimeEvolution"
     elif isinstance(op, DECOMPOSED_BY_VALUE):
         yield f"PennyLane's decomposition of {op.name} loses derivatives. {_DEFAULT}"
+    elif isinstance(op, Lindblad):
+        yield f"it has no shift rule, and its coefficients are arrays. {_DEFAULT}"
     elif isinstance(op, ArrayTemplate):
         return
     elif isinstance(op, Pow) and isinstance(op.base, Evolution):

@@ -20,6 +20,9 @@ from pennylane_flo.gaussian._steps import Ensemble, Inexact, Step, antisymmetric
 _SHORT_ANGLE, _TAYLOR_TERMS = 0.25, 15
 """Up to this product of the time and the drift's norm, so many terms reach double precision."""
 
+_CHUNK_ENTRIES = 2**23
+"""The numbers in one stack of matrices, for the times that are worked on together."""
+
 _LARGEST_ANGLE = 1e7
 """Past this product, rounding spoils the phase of a mode that nothing damps."""
 
@@ -35,9 +38,13 @@ _SLOWEST_RATE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Dissipation(Step):
-    """``Γ → E Γ Eᵀ + F`` on the given ``modes``; ``values[batch]`` holds ``E`` and then ``F``."""
+    """``Γ → E Γ Eᵀ + F`` on the given ``modes``; ``values[batch]`` holds ``E`` and then ``F``.
+
+    ``roundings`` says about how many rounding errors have added up in those.
+    """
 
     modes: np.ndarray
+    roundings: float = 1.0
 
     def advance(self, states: Ensemble) -> Ensemble:
         decay, gain = self.values[:, 0], self.values[:, 1]
@@ -59,8 +66,8 @@ class Dissipation(Step):
         covariances[:, :, self.modes] = covariances[:, :, self.modes] @ matrices.swapaxes(1, 2)
 
 
-def lindblad_maps(form: Array, jumps: Array, times: Array) -> Array:
-    """``E`` and ``F`` as ``[time, 2, mode, mode]``. Autograd follows all three arguments.
+def lindblad_maps(form: Array, jumps: Array, times: Array) -> tuple[Array, float]:
+    """``E`` and ``F`` as ``[time, 2, mode, mode]``, and their roundings. Autograd follows them.
 
     Args:
         form: The antisymmetric ``h`` of ``H = Σ h[a, b] (-i c_a c_b)``, summed over ``a < b``.
@@ -77,14 +84,19 @@ def lindblad_maps(form: Array, jumps: Array, times: Array) -> Array:
 
     spectrum = _Relaxation(plain(drift), plain(jumps))
     settled = np.array([spectrum.has_settled(time) for time in plain(times).tolist()])
-    maps = []
-    if not settled.all():
-        maps.append(_after(drift, source, times[~settled], spectrum.norm))
+    finite, count = times[~settled], max(1, _CHUNK_ENTRIES // drift.size)
+    maps = [
+        _after(drift, source, finite[lo : lo + count], spectrum.norm)
+        for lo in range(0, len(finite), count)
+    ]
+    duration = plain(finite).max(initial=0)
     if settled.any():
         maps.append(_limit(drift, source, spectrum)[None])
+        duration = max(duration, 1 / spectrum.slowest_pair)
+    roundings = len(drift) ** 0.5 + 4 * duration * spectrum.norm
     if len(maps) == 1 and len(maps[0]) == len(settled):
-        return maps[0]
-    return anp.concatenate(maps)[np.where(settled, -1, np.cumsum(~settled) - 1)]
+        return maps[0], roundings
+    return anp.concatenate(maps)[np.where(settled, -1, np.cumsum(~settled) - 1)], roundings
 
 
 def _after(drift: Array, source: Array, times: Array, norm: float) -> Array:
@@ -170,35 +182,44 @@ class _Relaxation:
         _, basis, count = self._schur
         return basis[:, :count]
 
+    @property
+    def _rates(self) -> np.ndarray:
+        """Those of the damped modes, ascending."""
+        triangle, _, count = self._schur
+        return np.sort(-triangle.diagonal()[count:])
+
+    @property
+    def slowest_pair(self) -> float:
+        """The second slowest rate. A covariance pairs two modes, so one slow mode does no harm."""
+        return self._rates[1:].min(initial=np.inf)
+
     def has_settled(self, time: float) -> bool:
         """Whether the limit serves for ``time``. If not, :func:`_after` does, or this raises."""
         if time < np.inf and time * self.norm <= _LARGEST_ANGLE:
             return False
         triangle, _, count = self._schur
-        rates = np.sort(-triangle.diagonal()[count:])
-        slowest = rates.min(initial=np.inf)
+        slowest = float(self._rates.min(initial=np.inf))
         oscillates = np.abs(triangle[:count, :count]).max(initial=0) > _NO_RATE * self.norm
-        # A covariance pairs two different modes, so one slow mode alone does no harm.
-        resolved = len(rates) < 2 or rates[1] >= _SLOWEST_RATE * self.norm
+        resolved = self.slowest_pair >= _SLOWEST_RATE * self.norm
         if time == np.inf:
             if oscillates:
                 raise Inexact(
-                    "has no steady state: modes that no jump damps oscillate for ever. Give a "
+                    "it has no steady state: modes that no jump damps oscillate for ever. Give a "
                     "finite time, or add a jump that reaches them."
                 )
             if not resolved:
                 raise Inexact(
-                    f"has modes that relax over {1 / _SLOWEST_RATE:g} times more slowly than its "
+                    f"it has modes that relax over {1 / _SLOWEST_RATE:g} times more slowly than its "
                     "fastest scale, so rounding would spoil the steady state. Give a finite time."
                 )
             return True
-        # At an exceptional point, a polynomial of degree up to len(rates) delays the decay.
-        if resolved and not oscillates and time * slowest > 2 * len(rates) + 60:
+        # At an exceptional point, a polynomial of degree up to the size delays the decay.
+        if resolved and not oscillates and time * slowest > 2 * len(triangle) + 60:
             return True
         if not count and slowest >= _SLOWEST_RATE * self.norm:
             return False
         raise Inexact(
-            f"has modes that have not relaxed at the time {time:g}, where their angle is over "
+            f"it has modes that have not relaxed at the time {time:g}, where their angle is over "
             f"{_LARGEST_ANGLE:g} and rounding would spoil it. Give a shorter time."
         )
 
@@ -221,7 +242,7 @@ def _limit(drift: Array, source: Array, spectrum: _Relaxation) -> Array:
     undamped = spectrum.undamped
     if undamped.size and boxed(drift):
         raise Inexact(
-            "has modes that no jump damps, so its steady state may leap when a coefficient "
+            "it has modes that no jump damps, so its steady state may leap when a coefficient "
             "changes, and has no derivative by them. Give a finite time."
         )
     return anp.stack([undamped @ undamped.T, _steady_state(drift, source, spectrum)])

@@ -7,6 +7,7 @@ import scipy.linalg
 
 from pennylane_flo._boxes import plain
 from pennylane_flo._kernels import pull_probabilities
+from pennylane_flo.gaussian._dissipation import Dissipation
 from pennylane_flo.gaussian._normal_form import paired_covariance
 from pennylane_flo.gaussian._queries import Query
 from pennylane_flo.gaussian._random_steps import Measurement
@@ -40,6 +41,8 @@ def _roundings(step: Step) -> float:
     if isinstance(step, Evolution):
         exponents = plain(step.values)
         return 4 * np.abs(exponents).sum(axis=2).max() + np.sqrt(exponents.shape[1])
+    if isinstance(step, Dissipation):
+        return step.roundings
     if isinstance(step, Block):  # It shows its past by how far it is from orthogonal.
         matrices = plain(step.values)
         probe = np.cos(np.arange(matrices.shape[1]))[:, None]

@@ -14,6 +14,7 @@ from pennylane_flo.templates._gaussian import (
 )
 from pennylane_flo.templates._haar import HaarActiveFLO, HaarPassiveFLO
 from pennylane_flo.templates._lindblad import Lindblad
+from pennylane_flo.templates._liouvillian import MAX_LIOUVILLIAN_WIRES as MAX_LIOUVILLIAN_WIRES
 from pennylane_flo.templates._slater import SlaterDeterminant
 from pennylane_flo.templates._state_synthesis import state_cnots as state_cnots
 from pennylane_flo.templates._synthesize import synthesize

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
+from autograd.tracer import isbox
 from pennylane.operation import Channel, Operator
 from pennylane.ops.functions import bind_new_parameters
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from pennylane_flo._checks import checked_width
-from pennylane_flo._pennylane import concrete, equal_only_in_one_shape, is_tensor
+from pennylane_flo._pennylane import concrete, equal_only_in_one_shape, is_tensor, withdraw
 from pennylane_flo.templates._lindblad_terms import (
     Spelling,
-    check_free_fermions,
+    axis_of,
+    check_jumps,
     joined,
     pauli_sum,
     real_coefficients,
@@ -32,8 +34,8 @@ class Lindblad(Channel):
 
     It is a channel on the qubits. The Fermi operator ``a(k)`` means ``Z … Z (X + iY) / 2`` on
     ``wires[0]`` to ``wires[k]``. The Pauli words of a jump may also have their strings run to the
-    last wire, so ``(X + iY) / 2`` is a jump on either end of the chain. Pauli sums may have their
-    strings along X or Y instead, as a chain of ``ZZ`` and ``X`` has.
+    last wire, so ``(X + iY) / 2`` is a jump on either end of the chain. If ``H`` is quadratic only
+    with strings of X or of Y, as a chain of ``ZZ`` and ``X`` is, the jumps have such strings too.
 
     ``flo.matchgate`` takes it at any width, and differentiates by the time and all coefficients.
     ``default.mixed`` takes it on up to 5 wires.
@@ -81,15 +83,16 @@ class Lindblad(Channel):
             pauli_sum(jump, positions, f"jumps[{k}]", keep_identity=True)
             for k, jump in enumerate(jumps)
         ]
-        check_free_fermions(terms, sums, len(wires))
+        axis = axis_of(terms, len(wires))
+        check_jumps(sums, axis, len(wires))
         amplitudes = joined([np.zeros(0, complex), *(jump.coefficients for jump in sums)])
         parts = qp.math.stack([qp.math.real(amplitudes), qp.math.imag(amplitudes)], axis=-1)
         data = _checked_time(time), real_coefficients(terms), parts
 
         for operator in (hamiltonian, *jumps):
             if isinstance(operator, Operator):
-                qp.QueuingManager.remove(operator)
-        self.hyperparameters["n"] = len(wires)
+                withdraw(operator)
+        self.hyperparameters.update(n=len(wires), axis=axis)
         self.hyperparameters["words"] = terms.words
         self.hyperparameters["jumps"] = tuple(jump.words for jump in sums if jump.words)
         super().__init__(*data, wires=wires)
@@ -178,6 +181,8 @@ def _checked_time(time: TensorLike) -> TensorLike:
         time = qp.math.stack(time)
     if not is_tensor(time):
         time = np.asarray(time)
+    elif isbox(time):
+        time = time * np.ones(())  # Autograd's box of a Python float has no shape.
     values = concrete(time)
     expected = "Lindblad: time must be a real number from 0 to np.inf, or one axis of them"
     if len(time.shape) > 1 or 0 in time.shape:

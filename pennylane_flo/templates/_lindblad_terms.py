@@ -34,7 +34,7 @@ _NEGLIGIBLE = 1e-14
 _NOT_HERMITIAN = 1e-12
 """An imaginary part this far below the largest coefficient is rounding."""
 
-DEPHASING = (
+_DEPHASING = (
     "For dephasing by sqrt(rate) * Z, put the Pauli channel qp.PhaseFlip((1 - exp(-2 * rate * dt)) "
     "/ 2, wire) between short steps dt; qp.BitFlip and qp.DepolarizingChannel serve likewise."
 )
@@ -217,29 +217,32 @@ def real_coefficients(hamiltonian: PauliSum) -> TensorLike:
     return real
 
 
-def check_free_fermions(hamiltonian: PauliSum, jumps: Sequence[PauliSum], n: int) -> None:
-    """Refuse them unless, with strings along one axis, they are quadratic and linear."""
-    attempts = []
+def axis_of(hamiltonian: PauliSum, n: int) -> int:
+    """The first of Z, X and Y whose strings make the Hamiltonian quadratic."""
+    misfits = []
     for axis in (_Z, _X, _Y):
-        string = _string(axis, n)
-        terms = [
-            term
-            for word, term in zip(hamiltonian.words, hamiltonian.terms, strict=True)
-            if not _is_quadratic(word, string)
-        ]
-        others = [jump for jump in jumps if not _is_linear(jump.words, string)]
-        if not terms and not others:
-            return
-        attempts.append((terms, others, string))
+        pairs = zip(hamiltonian.words, hamiltonian.terms, strict=True)
+        misfits.append([term for word, term in pairs if not _is_quadratic(word, _string(axis, n))])
+        if not misfits[-1]:
+            return axis
+    term = min(misfits, key=len)[0]
+    advice = (
+        ""
+        if isinstance(term, FermiWord)
+        else " List the wires in the order of the chain. A bond that closes a ring must be a Fermi "
+        "operator: between spins it depends on the parity, which jumps change."
+    )
+    raise ValueError(
+        f"Lindblad: hamiltonian must be quadratic in the fermions; its term {term} is not "
+        f"supported.{advice}"
+    )
 
-    terms, others, string = min(attempts, key=lambda attempt: (len(attempt[0]), len(attempt[1])))
-    if terms:
-        raise ValueError(
-            f"Lindblad: hamiltonian must be quadratic in the fermions; its term {terms[0]} is not "
-            "supported. List the wires in the order of the chain. A bond that closes a ring must "
-            "be a Fermi operator: between spins it depends on the parity, which jumps change."
-        )
-    raise ValueError(_refusal(others[0], string))
+
+def check_jumps(jumps: Sequence[PauliSum], axis: int, n: int) -> None:
+    """Refuse a jump that is not linear in the fermions whose strings lie along the axis."""
+    for jump in jumps:
+        if not _is_linear(jump.words, _string(axis, n)):
+            raise ValueError(_refusal(jump, _string(axis, n)))
 
 
 def _is_quadratic(word: Word, string: Word) -> bool:
@@ -278,8 +281,11 @@ def _refusal(jump: PauliSum, string: Word) -> str:
             f"{start}: it adds {' and '.join(map(str, jump.terms[:: len(terms) - 1]))}, from both "
             "ends of the chain. Give each end a jump of its own, or add Fermi operators."
         )
+    if (axis := string[0][1]) != _Z:
+        letter, one, other = ("XYZ"[(axis + k) % 3] for k in (2, 0, 1))
+        start += f" of this Hamiltonian, for which {letter}, {one} and {other} act as Z, X and Y"
     return (
         f"{start}; see its term {guilty[-1]}. A jump must be a sum of qp.FermiA and qp.FermiC, or "
         "of Pauli words like (X + iY) / 2 on the first wire, or on the last. To damp a spin inside "
-        f"the chain, use qp.AmplitudeDamping with shots. {DEPHASING}"
+        f"the chain, use qp.AmplitudeDamping with shots. {_DEPHASING}"
     )

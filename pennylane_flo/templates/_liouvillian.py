@@ -20,7 +20,7 @@ from pennylane_flo._checks import check_entries
 from pennylane_flo._pennylane import concrete, is_differentiated, is_tensor
 from pennylane_flo.templates._lindblad_terms import Word
 
-MAX_DENSE_WIRES = 5
+MAX_LIOUVILLIAN_WIRES = 5
 """The widest Lindblad channel on other devices. Its superoperator has 1,024 rows."""
 
 _LARGEST_ANGLE = 1e7
@@ -39,12 +39,13 @@ def superoperator(
     n: int,
     words: Sequence[Word],
     jumps: Sequence[Sequence[Word]],
+    **_: Any,
 ) -> TensorLike:
     """The channel on ``n`` wires, from the parameters and hyperparameters of a ``Lindblad``."""
-    if n > MAX_DENSE_WIRES:
+    if n > MAX_LIOUVILLIAN_WIRES:
         raise ValueError(
             f"Lindblad on {n} wires is not supported as a dense channel, whose limit is "
-            f"{MAX_DENSE_WIRES} wires. {_ELSEWHERE} takes it at any width."
+            f"{MAX_LIOUVILLIAN_WIRES} wires. {_ELSEWHERE} takes it at any width."
         )
     data = (time, coefficients, parts)
     like = next(filter(is_tensor, data), time)

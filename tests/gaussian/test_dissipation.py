@@ -33,8 +33,12 @@ def chain(n, rate=1.0, pairing=0.0, field=0.0):
     return form - form.T, jumps * np.sqrt(rate) / 2
 
 
+def maps_of(form, jumps, times):
+    return lindblad_maps(form, jumps, times)[0]
+
+
 def after(form, jumps, times, covariance):
-    maps = lindblad_maps(form, jumps, anp.array(times))
+    maps = maps_of(form, jumps, anp.array(times))
     return maps[:, 0] @ covariance @ anp.swapaxes(maps[:, 0], 1, 2) + maps[:, 1]
 
 
@@ -117,7 +121,7 @@ def test_an_edge_mode_that_loss_hardly_reaches_leaves_the_steady_state_exact(n):
 )
 def test_a_limit_that_does_not_exist_or_drowns_in_rounding_is_refused(parts, time, message):
     with pytest.raises(Inexact, match=message):
-        lindblad_maps(*parts, np.array([1e-9, time]))
+        maps_of(*parts, np.array([1e-9, time]))
 
 
 def slope(function, point, direction, step=1e-5):
@@ -132,7 +136,7 @@ def test_gradients_agree_with_differences(times, argument):
 
     def cost(value):
         own = [*arguments[:argument], value, *arguments[argument + 1 :]]
-        return anp.sum(weights * lindblad_maps(*own)) + 0 * anp.sum(anp.arctan(value))
+        return anp.sum(weights * maps_of(*own)) + 0 * anp.sum(anp.arctan(value))
 
     direction = rng.normal(size=arguments[argument].shape)
     direction = direction - direction.T if argument == 0 else direction
@@ -142,16 +146,16 @@ def test_gradients_agree_with_differences(times, argument):
 
 def test_gradients_at_no_time_and_at_no_hamiltonian():
     form, jumps = equation(2, 7, count=0)
-    by_time = autograd.jacobian(lambda t: lindblad_maps(form, jumps, t)[0, 0])(np.zeros(1))
+    by_time = autograd.jacobian(lambda t: maps_of(form, jumps, t)[0, 0])(np.zeros(1))
     np.testing.assert_allclose(by_time[..., 0], -2 * form, atol=1e-14)
-    by_size = autograd.jacobian(lambda x: lindblad_maps(x * form, jumps, np.array([3.0]))[0, 0])
+    by_size = autograd.jacobian(lambda x: maps_of(x * form, jumps, np.array([3.0]))[0, 0])
     np.testing.assert_allclose(by_size(0.0), -6 * form, atol=1e-14)
 
 
 def test_a_steady_state_with_undamped_modes_has_no_gradient_by_coefficients():
     form, jumps = dark_mode()
     with pytest.raises(Inexact, match="no derivative"):
-        autograd.grad(lambda x: lindblad_maps(x, jumps, np.array([np.inf])).sum())(form)
+        autograd.grad(lambda x: maps_of(x, jumps, np.array([np.inf])).sum())(form)
 
 
 @pytest.mark.parametrize("batch", [1, 3])
@@ -180,7 +184,7 @@ def test_a_banded_drift_gives_what_scipy_gives():
     vectors = jumps[0] + 1j * jumps[1]
     bath = vectors.T @ vectors.conj()
     drift = -2 * form - 2 * bath.real
-    [(decay, gain)] = lindblad_maps(form, jumps, np.array([17.0]))
+    [(decay, gain)] = maps_of(form, jumps, np.array([17.0]))
     np.testing.assert_allclose(decay, scipy.linalg.expm(17 * drift), atol=1e-13)
     source = -4 * bath.imag
     np.testing.assert_allclose(
