@@ -150,12 +150,12 @@ def _after(gate: Instruction, pieces: Sequence[Piece], facts: Scene) -> Scene:
     if not isinstance(gate, Noise):
         return facts
     is_random = isinstance(pieces[0], Kraus)
-    is_mean = isinstance(gate, KrausChannel) and not is_random
-    if facts.noise is None and not (is_mean and keeps_gaussian(gate)):  # type: ignore[arg-type]
+    at_end = gate if isinstance(gate, KrausChannel) and not is_random else None
+    if facts.noise is None and not (at_end and keeps_gaussian(at_end)):
         facts = replace(facts, noise=gate.origin)
     if facts.damping is None and is_random:
         facts = replace(facts, damping=gate.origin)
-    spoils_odd = is_mean and gate.end is End.FIRST  # type: ignore[union-attr]
+    spoils_odd = at_end is not None and at_end.end is End.FIRST
     return _after_channel(gate.origin, spoils_odd, facts)
 
 

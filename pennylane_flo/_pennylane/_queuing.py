@@ -37,7 +37,7 @@ def unrecorded() -> Iterator[None]:
 def withdraw(operator: Any) -> None:
     """Take an operator that only serves as an argument out of the circuits being recorded.
 
-    ``qp.cond`` records its function in a queue of its own, after the arguments have joined the outer.
+    ``qp.cond`` records its function in a new queue, but the arguments are in the outer one.
     """
     for queue in QueuingManager._active_contexts:
         queue.remove(operator)

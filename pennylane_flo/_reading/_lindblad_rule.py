@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import autograd.numpy as anp
 import numpy as np
+from pennylane.exceptions import DeviceError
 
 from pennylane_flo._boxes import batched, boxed, numeric, placed, plain
 from pennylane_flo._checks import check_entries
@@ -94,7 +95,7 @@ def _solved(op: Lindblad, positions: range, at: Place) -> Lindbladian:
     # Modes that no word names stay out, so they do not count as undamped.
     modes = np.union1d(pairs, singles)
     size = len(modes)
-    check_entries(4 * len(times) * size**2, f"{at.name} at {len(times)} times")
+    check_entries(4 * len(times) * size**2, f"{at.name} at {len(times)} times", DeviceError)
     weights = coefficients * np.array([sign for _, _, sign in planes])
     form = quadratic_form(modes.searchsorted(pairs), weights[None], size)[0]
     entries = size * np.arange(len(jumps)).repeat([*map(len, jumps)]) + modes.searchsorted(singles)

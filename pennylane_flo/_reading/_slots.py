@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
+import pennylane as qp
+from autograd.tracer import getval
 from pennylane.ops import MidMeasure
 from pennylane.typing import TensorLike
 
@@ -53,7 +55,7 @@ class SlotTable:
         if not is_held(value):
             array = _real(numeric(value), name)
             return array if array.ndim else float(array)
-        if value.ndim:
+        if qp.math.ndim(getval(value)):  # Autograd's box of a Python float has no ndim.
             return self.reals(value, name)
         slot = self._slots[id(value)] = Slot(len(self.numbers))
         self.numbers.append(value)

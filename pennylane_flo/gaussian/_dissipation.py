@@ -209,8 +209,8 @@ class _Relaxation:
                 )
             if not resolved:
                 raise Inexact(
-                    f"it has modes that relax over {1 / _SLOWEST_RATE:g} times more slowly than its "
-                    "fastest scale, so rounding would spoil the steady state. Give a finite time."
+                    f"it has modes that relax over {1 / _SLOWEST_RATE:g} times more slowly than "
+                    "its fastest scale, so rounding spoils the steady state. Give a finite time."
                 )
             return True
         # At an exceptional point, a polynomial of degree up to the size delays the decay.
