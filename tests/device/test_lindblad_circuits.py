@@ -269,6 +269,30 @@ def test_the_gradient_at_no_time_sees_an_outcome_that_is_just_becoming_possible(
     assert qp.grad(node)(qp.numpy.array(0.0)) == pytest.approx(-2)
 
 
+@pytest.mark.parametrize("strength", [0.0, 0.3])
+def test_damping_of_an_end_is_a_lindblad_equation_also_in_its_gradient(strength):
+    @qp.qnode(qp.device("flo.matchgate", wires=3))
+    def node(strength, as_equation):
+        scramble(range(3))
+        if as_equation:
+            flo.Lindblad(None, [0.6 * a(0), 0.8 * c(0)], -qp.math.log(1 - strength), [0])
+        else:
+            qp.GeneralizedAmplitudeDamping(strength, 0.36, 0)
+        scramble(range(3), 1)
+        return qp.expval(qp.Z(0) @ qp.Z(1))
+
+    slopes = [qp.grad(node, argnums=0)(strength, way) for way in (True, False)]
+    assert slopes[0] == pytest.approx(slopes[1], abs=1e-10) and abs(slopes[0]) > 0.01
+
+
+def test_a_jump_that_is_built_for_a_condition_is_no_gate():
+    def circuit():
+        qp.cond(qp.measure(0), flo.Lindblad)(None, [qp.X(1)], 1.0, [1])
+        return qp.expval(qp.Z(1))
+
+    assert run(circuit) == 1
+
+
 def test_shift_rules_serve_the_gates_around_it_but_not_itself():
     def circuit(angle, time):
         qp.IsingXX(angle, [0, 1])
