@@ -29,6 +29,7 @@ from pennylane_flo._pennylane import (
     parameters,
     parts_of,
     unrecorded,
+    with_data,
     with_mixin,
     with_rebindable_gates,
 )
@@ -81,7 +82,7 @@ def _guarded(method: Any, interface: Interface, order: int) -> Transform:
             if method is None:
                 return [tape], itemgetter(0)
             if (kind := _kind_of(method, tape)) is None:
-                return expanded(method, tape, **options)
+                return expanded(method, _with_plain_equations(tape), **options)
             if interface == Interface.JAX_JIT and issubclass(kind, Obstructed):
                 tape = with_refusing_arrays(tape, kind.obstacle)
             return [with_mixin(tape, kind)], itemgetter(0)
@@ -102,6 +103,25 @@ def _guarded(method: Any, interface: Interface, order: int) -> Transform:
         return tapes, finish
 
     return _Guarded(differentiate, expand_transform=prepare, final_transform=True)
+
+
+def _with_plain_equations(tape: QuantumScript) -> QuantumScript:
+    """PennyLane would decompose a ``Lindblad`` whose constants come from its own NumPy."""
+    if not any(map(_only_seems_trained, tape.operations)):
+        return tape
+    operations = [
+        with_data(op, qp.math.unwrap(op.data)) if _only_seems_trained(op) else op
+        for op in tape.operations
+    ]
+    tape = tape.copy(operations=operations)
+    tape.trainable_params = qp.math.get_trainable_indices(tape.get_parameters(trainable_only=False))
+    return tape
+
+
+def _only_seems_trained(op: Operator) -> bool:
+    if type(op) is not Lindblad or any(map(is_held, op.data)):
+        return False
+    return any(map(qp.math.requires_grad, op.data))
 
 
 def _kind_of(method: Any, tape: QuantumScript) -> type | None:

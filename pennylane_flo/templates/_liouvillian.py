@@ -46,7 +46,7 @@ def superoperator(
         raise ValueError(
             f"Lindblad on {n} wires is not supported as a dense channel, whose limit is "
             f"{MAX_LIOUVILLIAN_WIRES} wires. {_ELSEWHERE} takes it at any width, unless it is "
-            "decomposed first: by qp.compile, say, or by shift rules if its numbers are trainable."
+            "decomposed first, as qp.compile and the transforms of qp.gradients do."
         )
     data = (time, coefficients, parts)
     like = next(filter(is_tensor, data), time)

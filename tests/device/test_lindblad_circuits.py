@@ -1,5 +1,7 @@
 """flo.Lindblad on flo.matchgate, held against default.mixed and closed forms."""
 
+from contextlib import suppress
+
 import jax
 import numpy as np
 import pennylane as qp
@@ -140,6 +142,31 @@ def test_a_ring_is_exact_while_its_parity_is_known():
     refused(lambda: (ring(), bath(), ring()), "closing a ring.*Lindblad")
 
 
+def random_circuit(seed):
+    """An equation on any two neighbours, in either direction, among random gates."""
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(4).tolist()
+    pairs = [order[q : q + 2][:: rng.choice([1, -1])] for q in rng.integers(3, size=4)]
+    jumps = [JUMPS2, [from_the_right(pairs[0])]][rng.integers(2)]
+    gates = [flo.Lindblad(H2, jumps, 0.5, pairs[0]), qp.AmplitudeDamping(0.3, order[-1])]
+    gates += [qp.IsingXX(rng.normal(), pair) for pair in pairs[1:]]
+    inputs = [qp.RY(0.7, wire) for wire in order if rng.random() < 0.2]
+    return qp.tape.QuantumScript([*inputs, *(gates[k] for k in rng.permutation(5))], everything())
+
+
+def test_random_circuits_are_exact_or_refused():
+    ours, theirs = (qp.device(name, wires=4) for name in ("flo.matchgate", "default.mixed"))
+    exact = 0
+    for tape in map(random_circuit, range(16)):
+        with suppress(DeviceError):
+            [result] = qp.execute([tape], ours)
+            np.testing.assert_allclose(
+                flat(result), flat(qp.execute([tape], theirs)[0]), atol=1e-10
+            )
+            exact += 1
+    assert 5 <= exact < 16
+
+
 def test_measurements_and_conditions():
     def gates():
         flo.Lindblad(H3, JUMPS3, 0.4, range(3))
@@ -277,7 +304,7 @@ def test_damping_of_an_end_is_a_lindblad_equation_also_in_its_gradient(strength)
         if as_equation:
             flo.Lindblad(None, [0.6 * a(0), 0.8 * c(0)], -qp.math.log(1 - strength), [0])
         else:
-            qp.GeneralizedAmplitudeDamping(strength, 0.36, 0)
+            qp.GeneralizedAmplitudeDamping(strength, 0.64, 0)
         scramble(range(3), 1)
         return qp.expval(qp.Z(0) @ qp.Z(1))
 
