@@ -2,7 +2,10 @@ import gc
 import os
 import sys
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.effort import USUAL
 
 # Idle threads sleep at once, since spinning takes the cores from the other test processes.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -13,9 +16,10 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=30,
+    max_examples=USUAL,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("long", settings.get_profile("seeded"), max_examples=30 * USUAL)
 settings.load_profile("seeded")
 
 
@@ -27,3 +31,14 @@ def pytest_configure(config):
 def pytest_collection_finish():
     """Spare the garbage collector the millions of objects that the imports made."""
     gc.freeze()
+
+
+@pytest.fixture
+def x64():
+    """JAX works in double precision during the test."""
+    import jax
+
+    before = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", before)

@@ -22,6 +22,7 @@ NAMES = (
     "trajectories",
     "dissipation",
     "gradients",
+    "training",
     "sampler",
     "hardware",
     "shadows",
