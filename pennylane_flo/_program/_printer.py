@@ -10,6 +10,7 @@ from pennylane_flo._program._instructions import (
     GaussianInput,
     Instruction,
     KrausChannel,
+    Lindbladian,
     Measurement,
     Probe,
     RingEvolution,
@@ -53,7 +54,7 @@ def _line(gate: Instruction, program: Program) -> str:
         text = f"{name}{'(at an end)' if gate.end else ''} {wires}"
     elif isinstance(gate, Probe):
         text = _probe(gate, program)
-    elif not isinstance(gate, Block | GaussianInput):
+    elif not isinstance(gate, Block | GaussianInput | Lindbladian):
         words = [_word(word) for word in gate.words[:_LISTED]]
         ring = f"({gate.ring.start}..{gate.ring[-1]})" if isinstance(gate, RingEvolution) else ""
         text = f"{name}{ring} {', '.join(words)}{', ...' if len(gate.words) > _LISTED else ''}"
