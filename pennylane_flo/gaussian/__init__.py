@@ -8,6 +8,10 @@ from pennylane_flo.gaussian._damping import (
     Kraus as Kraus,
     KrausLayer as KrausLayer,
 )
+from pennylane_flo.gaussian._dissipation import (
+    Dissipation as Dissipation,
+    lindblad_maps as lindblad_maps,
+)
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
 from pennylane_flo.gaussian._metric import metric as metric
 from pennylane_flo.gaussian._normal_form import (
