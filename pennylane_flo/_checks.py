@@ -57,11 +57,28 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
+def openfermion_advice(value: Any) -> str:
+    """For an error: how to convert ``value``, if it is an operator of OpenFermion; else nothing."""
+    names = {k.__name__ for k in type(value).__mro__ if k.__module__.startswith("openfermion.")}
+    if names & {"FermionOperator", "QubitOperator"}:
+        call = "qp.from_openfermion(operator)"
+    elif names & {"PolynomialTensor", "DiagonalCoulombHamiltonian", "MajoranaOperator"}:
+        call = "qp.from_openfermion(openfermion.get_fermion_operator(operator))"
+    else:
+        return ""
+    return f" Convert OpenFermion's {type(value).__name__} with {call}."
+
+
 def checked_array(value: Any, name: str, dtype: type = float) -> np.ndarray:
     """``value`` as a finite array of ``float`` or ``complex``. It may share memory with ``value``.
 
     A complex-typed array counts as real if its imaginary part is only rounding.
     """
+    if not isinstance(value, np.ndarray) and (advice := openfermion_advice(value)):
+        raise ValueError(
+            f"{name} must be an array, not an operator.{advice} If it is a quadratic Hamiltonian, "
+            "flo.diagonalize then prepares its states, and qp.evolve evolves under its Pauli sum."
+        )
     try:
         array = np.asarray(value)
     except (TypeError, ValueError, RuntimeError) as error:

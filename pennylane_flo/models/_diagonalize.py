@@ -271,9 +271,9 @@ def _cheapest(options: Sequence[Sequence[_Level]], total: int, modulus: int) -> 
     for levels in options:
         sums = np.array([np.roll(best, k) + level.energy for k, level in enumerate(levels)])
         best = sums.min(axis=0)
-        choices.append(sums.argmin(axis=0))
+        choices.append(sums.argmin(axis=0).astype(np.min_scalar_type(len(levels))))
     chosen = []
     for levels, choice in zip(options[::-1], choices[::-1], strict=True):
         chosen.append(levels[choice[total]])
-        total = (total - choice[total]) % modulus
+        total = (total - int(choice[total])) % modulus
     return chosen[::-1]

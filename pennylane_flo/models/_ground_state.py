@@ -3,7 +3,7 @@
 import numpy as np
 from pennylane.wires import WiresLike
 
-from pennylane_flo.models._normal_modes import normal_modes
+from pennylane_flo.models._normal_modes import dense, normal_modes
 from pennylane_flo.models._quadratic_forms import Hamiltonian, chain_of, real_form, sentence_of
 
 
@@ -34,4 +34,4 @@ def ground_state(hamiltonian: Hamiltonian, wires: WiresLike | int) -> tuple[floa
     chain = chain_of(wires)
     constant, form = real_form(sentence_of(hamiltonian), chain)
     modes = normal_modes(form)
-    return constant + modes.lowest, modes.matrix
+    return constant + modes.lowest, dense(modes.matrix)

@@ -5,12 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pennylane as qp
+import scipy.sparse
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from pennylane_flo._program import NEGLIGIBLE
+from pennylane_flo._program import NEGLIGIBLE, modes_of
 from pennylane_flo.gaussian import normal_form, pfaffian_sign
+from pennylane_flo.models._quadratic_forms import Form
 from pennylane_flo.templates import GaussianState, SlaterDeterminant
+
+Matrix = np.ndarray | scipy.sparse.csc_array
+"""It is sparse if some wires are idle."""
 
 
 class NormalModes(NamedTuple):
@@ -20,13 +25,15 @@ class NormalModes(NamedTuple):
         matrix: The Majorana matrix that takes wire ``k`` to mode ``k``.
         orbitals: If the number of particles is conserved, each mode's orbital as a column.
         filled: Which of those the lowest state fills. To excite such a mode is to empty it.
+        odd: Whether the lowest state has an odd number of particles.
     """
 
     lowest: float
     energies: np.ndarray
-    matrix: np.ndarray
-    orbitals: np.ndarray | None
+    matrix: Matrix
+    orbitals: Matrix | None
     filled: np.ndarray
+    odd: bool
 
     def energy(self, excited: np.ndarray) -> float:
         """The energy with the modes of a mask excited."""
@@ -34,7 +41,7 @@ class NormalModes(NamedTuple):
 
     def is_odd(self, excited: np.ndarray) -> bool:
         """Whether the state with these modes excited has an odd number of particles."""
-        return bool((np.linalg.slogdet(self.matrix).sign < 0) != excited.sum() % 2)
+        return bool(self.odd != excited.sum() % 2)
 
     def with_parity(self, odd: int) -> np.ndarray:
         """The modes that the lowest state with an even or an odd number of particles excites."""
@@ -48,8 +55,10 @@ class NormalModes(NamedTuple):
 
     def eigenstate(self, excited: np.ndarray, wires: Sequence[Hashable]) -> Operator:
         """The template for the state with these modes excited."""
+        if len(wires) == 1 and self.filled[0] == excited[0]:
+            return qp.Identity(wires)  # The wire stays idle on the device too.
         if self.orbitals is not None:
-            return SlaterDeterminant(self.orbitals[:, self.filled ^ excited], wires)
+            return SlaterDeterminant(dense(self.orbitals[:, self.filled ^ excited]), wires)
         return self._state(np.where(excited, -1.0, 1.0), wires)
 
     def thermal_state(self, beta: TensorLike, wires: Sequence[Hashable]) -> Operator:
@@ -65,9 +74,14 @@ class NormalModes(NamedTuple):
 
     def _state(self, heights: TensorLike, wires: Sequence[Hashable]) -> Operator:
         """The state in which ``1 - 2 n_k`` has the mean ``heights[..., k]``."""
-        x, y = (qp.math.convert_like(self.matrix[:, k::2], heights) for k in (0, 1))
+        x, y = (qp.math.convert_like(dense(self.matrix[:, k::2]), heights) for k in (0, 1))
         half = (x * qp.math.expand_dims(heights, -2)) @ y.T
         return GaussianState(half - qp.math.swapaxes(half, -1, -2), wires)
+
+
+def dense(matrix: Matrix) -> np.ndarray:
+    """The matrix as a NumPy array."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def ground_parity(form: np.ndarray) -> int:
@@ -75,11 +89,36 @@ def ground_parity(form: np.ndarray) -> int:
     return pfaffian_sign(-form)
 
 
-def normal_modes(form: np.ndarray) -> NormalModes:
+def normal_modes(form: Form) -> NormalModes:
     """The modes of ``Σ form[a, b] (-i c_a c_b)``, summed over ``a < b``.
 
-    If the form conserves the number of particles, so does each mode. The general normal form may
-    mix full and empty orbitals of one energy.
+    A wire that no term reaches is a mode of its own, empty and without energy.
+    """
+    n, busy = form.shape[0] // 2, np.unique(form.nonzero()[0] // 2)
+    if len(busy) in (0, n):
+        return _solved(form.toarray())
+    modes = _solved(form[modes_of(busy)][:, modes_of(busy)].toarray())
+    # The idle modes go between the empty and the filled ones, which keeps the order of filling.
+    rows = np.concatenate([busy, np.setdiff1d(np.arange(n), busy)]).argsort()
+    columns = np.insert(np.arange(len(busy)), (~modes.filled).sum(), np.arange(len(busy), n))
+    return modes._replace(
+        energies=np.pad(modes.energies, (0, n - len(busy)))[columns],
+        matrix=_widened(modes.matrix, modes_of(rows), modes_of(columns)),
+        orbitals=None if modes.orbitals is None else _widened(modes.orbitals, rows, columns),
+        filled=np.pad(modes.filled, (0, n - len(busy)))[columns],
+    )
+
+
+def _widened(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> scipy.sparse.csc_array:
+    """The matrix beside an identity, with the rows and the columns of both in these orders."""
+    identity = scipy.sparse.eye_array(len(rows) - matrix.shape[0])
+    return scipy.sparse.block_diag([matrix, identity], format="csc")[rows][:, columns]
+
+
+def _solved(form: np.ndarray) -> NormalModes:
+    """If the form conserves the number of particles, so does each mode.
+
+    The general normal form may mix full and empty orbitals of one energy.
     """
     xx, xy, yx, yy = form[::2, ::2], form[::2, 1::2], form[1::2, ::2], form[1::2, 1::2]
     rounding = NEGLIGIBLE * np.abs(form).max()
@@ -99,4 +138,5 @@ def normal_modes(form: np.ndarray) -> NormalModes:
         filled[lost[-1]] ^= found != wanted
     # Exchanging the two Majoranas of a mode reverses its sign.
     matrix = O[:, np.arange(len(O)) ^ filled.repeat(2)]
-    return NormalModes(-float(sizes.sum()), energies, matrix, u, filled)
+    odd = bool(np.linalg.slogdet(matrix).sign < 0)
+    return NormalModes(-float(sizes.sum()), energies, matrix, u, filled, odd)

@@ -16,7 +16,9 @@ from pennylane_flo.models._normal_modes import NormalModes, ground_parity, norma
 from pennylane_flo.models._quadratic_forms import (
     GENERAL_SOLVER,
     NOT_HERMITIAN,
+    Form,
     NotQuadratic,
+    form_of,
     not_hermitian,
     plain_coefficients,
     real_form,
@@ -30,13 +32,13 @@ class Segment(NamedTuple):
         wires: Its wires, in the order of the fermions.
         axes: For each, the Pauli letter that is -1 on a particle.
         sectors: The modes for an even and for an odd number of particles. Only a ring has two sets.
-        open_form: The form without the terms that close a ring.
+        open_form: For a ring, the form without the terms that close it.
     """
 
     wires: Sequence[Hashable]
     axes: Sequence[int]
     sectors: tuple[NormalModes, NormalModes]
-    open_form: np.ndarray
+    open_form: Form | None
 
     @property
     def is_ring(self) -> bool:
@@ -49,7 +51,8 @@ class Segment(NamedTuple):
         In an ordered Ising ring, the sectors are split by the process that flips every spin once.
         Its sign is that of the product of the fields, which is the open chain's parity.
         """
-        return ground_parity(self.open_form) < 0
+        assert self.open_form is not None
+        return ground_parity(self.open_form.toarray()) < 0
 
     @property
     def conserves_particles(self) -> bool:
@@ -61,8 +64,8 @@ class _Forms(NamedTuple):
     """``constant + form + closing · P`` on the arranged chain, with ``P`` each ring's parity."""
 
     constant: float
-    form: np.ndarray
-    closing: np.ndarray
+    form: Form
+    closing: Form
     arrangement: Arrangement
 
 
@@ -74,18 +77,22 @@ def segments_of(
     constant, form, closing, arrangement = read(sentence, chain)
     order = np.argsort(arrangement.places).tolist()
     reach = np.arange(chain.n)
-    np.maximum.at(reach, *(modes // 2 for modes in np.nonzero((form != 0) | (closing != 0))))
+    np.maximum.at(reach, *(modes // 2 for modes in (abs(form) + abs(closing)).nonzero()))
     for ring in arrangement.rings:
         reach[ring.start] = max(reach[ring.start], ring[-1])
     [ends] = (np.maximum.accumulate(reach) == np.arange(chain.n)).nonzero()
 
-    segments = []
+    segments, idle = [], normal_modes(Form((2, 2)))
     for start, stop in pairwise([0, *(ends + 1)]):
         block, own = (slice(2 * start, 2 * stop),) * 2, order[start:stop]
-        even = normal_modes(form[block] + closing[block])
-        odd = normal_modes(form[block] - closing[block]) if closing[block].any() else even
         wires, axes = [chain.labels[p] for p in own], [arrangement.axes[p] for p in own]
-        segments.append(Segment(wires, axes, (even, odd), form[block]))
+        if closing.indptr[2 * start] < closing.indptr[2 * stop]:
+            even, odd = (normal_modes(form[block] + sign * closing[block]) for sign in (1, -1))
+            segments.append(Segment(wires, axes, (even, odd), form[block]))
+        else:
+            has_terms = form.indptr[2 * start] < form.indptr[2 * stop]
+            modes = normal_modes(form[block]) if has_terms else idle
+            segments.append(Segment(wires, axes, (modes, modes), None))
     return constant, segments
 
 
@@ -97,7 +104,7 @@ def _of_fermions(sentence: FermiSentence, chain: Chain) -> _Forms:
             f"hamiltonian must be quadratic in the fermions; its term {error.term} is not. "
             f"{GENERAL_SOLVER}"
         ) from None
-    return _Forms(constant, form, np.zeros(form.shape), Arrangement(range(chain.n), [Z] * chain.n))
+    return _Forms(constant, form, Form(form.shape), Arrangement(range(chain.n), [Z] * chain.n))
 
 
 def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
@@ -118,7 +125,7 @@ def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
     rings = {own[0] for k, own in closings.items() if own and sizes[k] > least}
     arrangement = arrangement._replace(rings=sorted(rings, key=min))
 
-    form, closing = np.zeros((2, 2 * chain.n, 2 * chain.n))
+    form, closing = {}, {}
     for k, word in placed.items():
         if (own := closings.get(k)) and own[0] in rings:
             a, b, sign = plane_of(own[2])
@@ -137,7 +144,8 @@ def _of_paulis(sentence: PauliSentence, chain: Chain) -> _Forms:
                 f"free in another way must be rewritten as one of these. {GENERAL_SOLVER}"
             )
     constant = sum(value.real for word, value in zip(words, values, strict=True) if not word)
-    return _Forms(float(constant), form - form.T, closing - closing.T, arrangement)
+    forms = [form_of([*weights], [*weights.values()], chain.n) for weights in (form, closing)]
+    return _Forms(float(constant), forms[0], forms[1], arrangement)
 
 
 def _arranged(words: Sequence[Word], n: int) -> tuple[Arrangement, float]:
