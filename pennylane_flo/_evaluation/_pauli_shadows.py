@@ -28,8 +28,13 @@ class _Recipes:
         return draw(0, 3, shape).astype(np.uint8)
 
 
-def shadow_experiment(positions: Sequence[int], seed: int | None, scene: Scene) -> Experiment:
-    """The bits and the recipes, 0, 1, 2 for X, Y, Z, of the wires, as ``[shot, 2, wire]``."""
+def shadow_experiment(
+    positions: Sequence[int], seed: int | None, scene: Scene, idle: Sequence[int]
+) -> Experiment:
+    """The bits and the recipes, 0, 1, 2 for X, Y, Z, of the wires, as ``[shot, 2, wire]``.
+
+    Wires in ``|0>`` stand before the columns ``idle``.
+    """
     if not len(positions):
         raise Inexact("it has no wires. Name the wires to measure.")
     if not is_gaussian_on(positions, scene):
@@ -39,13 +44,17 @@ def shadow_experiment(positions: Sequence[int], seed: int | None, scene: Scene) 
     letters = np.broadcast_to(np.arange(1, 4), (len(positions), 3))
     directions, shifts = read_out(positions, letters, scene)
     modes, sample = along_axes(np.array(positions), directions, shifts, scene)
-    recipes = _Recipes(seed)
+    recipes, is_idle = _Recipes(seed), np.insert(np.zeros(len(positions), bool), list(idle), True)
 
     def draw(covariances: np.ndarray, repeats: int, rng: np.random.Generator) -> np.ndarray:
-        chosen = recipes.draw((len(covariances) * repeats, len(positions)), rng)
-        return np.stack([sample(covariances, repeats, rng, chosen), chosen], axis=1)
+        chosen = recipes.draw((len(covariances) * repeats, len(is_idle)), rng)
+        bits = np.zeros_like(chosen)
+        bits[:, ~is_idle] = sample(covariances, repeats, rng, chosen[:, ~is_idle])
+        coins = rng.integers(2, size=(len(bits), len(idle)), dtype=np.uint8)
+        bits[:, is_idle] = coins * (chosen[:, is_idle] != 2)
+        return np.stack([bits, chosen], axis=1)
 
-    return Experiment(Formula([Query(modes)]), draw, len(modes), recipes.restart)
+    return Experiment(Formula([Query(modes)]), draw, len(modes) + len(idle), recipes.restart)
 
 
 class Snapshots(Samples):

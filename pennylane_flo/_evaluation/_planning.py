@@ -10,7 +10,7 @@ from pennylane_flo._evaluation._expansion import is_branching
 from pennylane_flo._evaluation._plans import Plan
 from pennylane_flo._evaluation._scene import Scene
 from pennylane_flo._evaluation._schedule import scheduled
-from pennylane_flo._passes import Framed, branches, framings
+from pennylane_flo._passes import Framed, branches, framings, without_idle_wires
 from pennylane_flo._program import (
     GaussianInput,
     Goal,
@@ -40,6 +40,7 @@ _WORTH_SPLITTING = 0.05
 
 def plans_for(program: Program, make: Callable[[Framed], P]) -> list[P] | Obstacle:
     """Plans that together serve every request, or what is in the way."""
+    program = without_idle_wires(program)
     whole = _cheapest(program, make)
     if not isinstance(whole, Obstacle) and whole.seconds < _WORTH_SPLITTING:
         return [whole]

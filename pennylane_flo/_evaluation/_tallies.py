@@ -1,7 +1,7 @@
 """Folds chunks of shots into a measurement's result, so that no more than that is kept."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,10 +41,13 @@ class Frequencies:
 
 
 class Samples:
-    """Every shot. Bits become 64-bit integers at the end, unless ``dtype`` says otherwise."""
+    """Every shot. Bits become 64-bit integers at the end, unless ``dtype`` says otherwise.
 
-    def __init__(self, dtype: Any) -> None:
-        self._dtype = dtype
+    Columns of zeros are then put in before the columns ``idle``.
+    """
+
+    def __init__(self, dtype: Any, idle: Sequence[int] = ()) -> None:
+        self._dtype, self._idle = dtype, idle
         self._chunks: list[np.ndarray] = []
 
     def add(self, values: np.ndarray) -> None:
@@ -52,13 +55,18 @@ class Samples:
 
     def result(self) -> np.ndarray:
         dtype = self._dtype or (np.int64 if self._chunks[0].dtype == np.uint8 else None)
-        return np.concatenate(self._chunks, dtype=dtype, casting="unsafe")
+        shots = np.concatenate(self._chunks, dtype=dtype, casting="unsafe")
+        return np.insert(shots, self._idle, 0, axis=1) if self._idle else shots
 
 
 class Counts:
-    """How often each value or bit string occurs, with a zero for those ``expected`` that do not."""
+    """How often each value or bit string occurs, with a zero for those ``expected`` that do not.
 
-    def __init__(self, expected: Iterable[np.ndarray] = ()) -> None:
+    Each string gets a 0 before each of its bits ``idle``.
+    """
+
+    def __init__(self, expected: Iterable[np.ndarray] = (), idle: Sequence[int] = ()) -> None:
+        self._idle = idle
         self._counts: Counter = Counter()
         for values in expected:
             self._counts.update(dict.fromkeys(_keys(values), np.int64(0)))
@@ -67,7 +75,12 @@ class Counts:
         self._counts.update(dict(zip(*np.unique(_keys(values), return_counts=True), strict=True)))
 
     def result(self) -> dict:
-        return dict(sorted(self._counts.items()))
+        counts = dict(sorted(self._counts.items()))
+        if not self._idle:
+            return counts
+        bits = np.array([*counts]).view(np.uint32).reshape(len(counts), -1) - ord("0")
+        strings = _keys(np.insert(bits.astype(np.uint8), self._idle, 0, axis=1))
+        return dict(zip(strings, counts.values(), strict=True))
 
 
 class Shares(Counts):

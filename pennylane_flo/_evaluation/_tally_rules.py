@@ -40,11 +40,11 @@ def tally_for(request: Request, readings: Readings) -> Tallied:
             return readings.powers(request.of), partial(Average, lambda m, _: m[1] - m[0] ** 2)
         return readings.of(request.of), partial(Average, lambda mean, variance: variance)
     if isinstance(request, Sample):
-        return readings.of(request.of), partial(Samples, request.dtype)
+        return readings.of(request.of), partial(Samples, request.dtype, request.idle)
     if isinstance(request, Frequency):
         reading = readings.of(request.of)
         expected = [reading.outcomes()] if request.all_outcomes and reading.outcomes else []
-        return reading, partial(Counts, expected)
+        return reading, partial(Counts, expected, request.idle)
     if isinstance(request, Distribution):
         return _distribution(request, readings)
     if isinstance(request, Strings):
@@ -82,8 +82,9 @@ def _chosen(request: Strings, shares: np.ndarray) -> np.ndarray:
 def _shadow(request: Shadow, readings: Readings) -> Tallied:
     scene = readings.scene
     positions = scene.positions(request.wires)
-    reading = readings.result_of(shadow_experiment(positions, request.seed, scene))
+    reading = readings.result_of(shadow_experiment(positions, request.seed, scene, request.idle))
     if request.observables is None:
         return reading, Snapshots
     terms = [(scene.placed(o.words), stand_in(o.coefficients)) for o in request.observables]
-    return reading, partial(ShadowMeans, terms, positions, request.k)
+    columns = np.insert(positions, list(request.idle), -1).tolist()
+    return reading, partial(ShadowMeans, terms, columns, request.k)

@@ -4,6 +4,7 @@ from pennylane_flo._passes._arrangement import Arrangement, arranged_words, is_a
 from pennylane_flo._passes._chain import evolution_as_sum
 from pennylane_flo._passes._expand import branches, islands_of, mask_of
 from pennylane_flo._passes._frames import Frame, Framed, framings
+from pennylane_flo._passes._idle_wires import without_idle_wires
 from pennylane_flo._passes._input_blocks import block_covariance
 from pennylane_flo._passes._parity import parity_of
 
@@ -20,4 +21,5 @@ __all__ = [
     "islands_of",
     "mask_of",
     "parity_of",
+    "without_idle_wires",
 ]

@@ -21,6 +21,9 @@ MAX_DENSE_WIRES = 9
 MAX_OUTCOME_WIRES = 26
 """The most wires for which a result lists every bit string."""
 
+IdleColumns = tuple[int, ...]
+"""Where a result's columns for the wires that were left out go, as ``numpy.insert`` takes it."""
+
 
 class PauliSum(NamedTuple):
     """``Σ coefficient word``. Single words of one ``group`` are read from the same shots."""
@@ -121,6 +124,7 @@ class Sample(NamedTuple):
 
     of: Subject
     dtype: DTypeLike = None
+    idle: IdleColumns = ()
 
 
 class Frequency(NamedTuple):
@@ -128,6 +132,7 @@ class Frequency(NamedTuple):
 
     of: Subject
     all_outcomes: bool = False
+    idle: IdleColumns = ()
 
 
 class Strings(NamedTuple):
@@ -176,6 +181,7 @@ class Shadow(NamedTuple):
     seed: int | None
     observables: Sequence[PauliSum] | None = None
     k: int = 1
+    idle: IdleColumns = ()
 
 
 Statistic = Mean | Variance | Distribution | Sample | Frequency | Strings
