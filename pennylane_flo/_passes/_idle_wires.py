@@ -51,7 +51,7 @@ Wanted = TypeVar("Wanted", bound=Request | Subject)
 
 
 def without_idle_wires(program: Program) -> Program:
-    """The program, as it was read, on fewer wires and with the same results. It preserves every run."""
+    """A program as it was read, on fewer wires and with the same results on every run."""
     if program.n <= FEW_IDLE_WIRES:
         return program
     touched: set[int] = set()
@@ -74,8 +74,8 @@ def _renumbered(gate: Instruction, numbers: Numbers, requests: Sequence[Request]
     if isinstance(gate, Probe):
         return probe_for(requests, gate.requests)
     if isinstance(gate, ByWords):
-        gate = gate._replace(words=tuple(_word(word, numbers) for word in gate.words))  # type: ignore[arg-type]
-    return gate._replace(wires=_wires(gate.wires, numbers))  # type: ignore[arg-type]
+        gate = gate._replace(words=tuple(_word(word, numbers) for word in gate.words))
+    return gate._replace(wires=_wires(gate.wires, numbers))
 
 
 def _wires(wires: Iterable[int], numbers: Numbers) -> tuple[int, ...]:
