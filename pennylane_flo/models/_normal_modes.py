@@ -1,7 +1,7 @@
 """The normal modes of a quadratic form, and the states that fill them."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qp
@@ -14,7 +14,7 @@ from pennylane_flo.gaussian import normal_form, pfaffian_sign
 from pennylane_flo.models._quadratic_forms import Form
 from pennylane_flo.templates import GaussianState, SlaterDeterminant
 
-Matrix = np.ndarray | scipy.sparse.csc_array
+Matrix: TypeAlias = np.ndarray | scipy.sparse.csc_array
 """It is sparse if some wires are idle."""
 
 

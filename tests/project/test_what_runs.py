@@ -106,6 +106,9 @@ ROWS = {
         [tilt, chain, measure, ring, chain],
     ],
     "Other gates": [[chain, other_gate, chain]],
+    "Other gates, then a last layer of any one-qubit channels": [
+        [chain, other_gate, chain, layer_of_noise]
+    ],
     "Other gates with Pauli noise": [[chain, other_gate, pauli_noise, chain]],
     "Other gates with damping or `qp.measure`": [
         [chain, other_gate, damping, chain],
