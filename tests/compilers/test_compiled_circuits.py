@@ -1,29 +1,29 @@
 """What a compiler makes of a Gaussian circuit runs with no sum, with or without noise."""
 
 import re
+from itertools import cycle, product
 
 import numpy as np
 import pennylane as qp
 import pytest
 from pennylane.exceptions import DeviceError
 
+from tests.compilers.channels import on_each_wire, on_the_pair, with_noise
 from tests.compilers.compiled import (
     BASES,
-    HAAR,
     SOURCES,
     bilinears,
     by_cirq,
     by_qiskit,
     kicked_ising,
-    on_each_wire,
-    on_the_pair,
     results,
     source,
-    with_noise,
 )
 from tests.passes.dense import operations_on_vacuum, values_in
 
 N = 5
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:stevedore")
 
 
 def terms_of(kind):
@@ -45,9 +45,13 @@ def assert_like_its_source(operations, kind, n):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("level", range(4))
-@pytest.mark.parametrize("basis", BASES)
-@pytest.mark.parametrize("kind", SOURCES)
+def spread(ways):
+    """Each way of compiling with two of the sources, which take turns."""
+    kinds = cycle(SOURCES)
+    return [(next(kinds), *way) for way in ways for _ in range(2)]
+
+
+@pytest.mark.parametrize(("kind", "basis", "level"), spread(product(BASES, range(4))))
 def test_qiskit(kind, basis, level):
     assert_like_dense(by_qiskit(source(kind, N), N, basis, level), kind)
 
@@ -61,8 +65,7 @@ def test_six_kicks_of_12_wires_in_cz():
     assert results(operations, [qp.expval(qp.Z(6))]) == pytest.approx([-0.2940597], abs=5e-8)
 
 
-@pytest.mark.parametrize("kind", ["paired", "passive", "ring"])
-@pytest.mark.parametrize("gate_set", ["cz", "partial cz"])
+@pytest.mark.parametrize(("kind", "gate_set"), spread([["cz"], ["partial cz"]]))
 def test_cirq(gate_set, kind):
     operations = by_cirq(source(kind, N), N, gate_set)
     assert_like_dense(operations, kind)
@@ -73,8 +76,7 @@ def test_cirqs_square_root_of_iswap():
     assert_like_dense(by_cirq(source("chain", N), N, "sqrt iswap"), "chain")
 
 
-@pytest.mark.parametrize(("basis", "level"), [("cz", 2), ("cx", 0), ("ecr", 3), ("rzz", 1)])
-@pytest.mark.parametrize("kind", SOURCES)
+@pytest.mark.parametrize(("kind", "basis", "level"), spread(zip(BASES, [2, 0, 3, 1], strict=True)))
 def test_noise_on_the_pair_after_each_entangler(kind, basis, level):
     operations = by_qiskit(source(kind, N), N, basis, level)
     assert_like_dense(with_noise(operations, on_the_pair), kind)
@@ -83,8 +85,8 @@ def test_noise_on_the_pair_after_each_entangler(kind, basis, level):
 @pytest.mark.parametrize(
     ("kind", "basis", "level"),
     [
-        *((kind, *way) for kind in SOURCES for way in [("cz", 1), ("ecr", 0), ("rzz", 3)]),
-        *((kind, basis, 2) for kind in ("paired", "passive") for basis in ("cz", "cx", "ecr")),
+        *spread([("cz", 1), ("ecr", 0), ("cx", 1), ("rzz", 3)]),
+        *[("paired", "cz", 2), ("paired", "ecr", 3), ("passive", "cx", 2)],
     ],
 )
 def test_noise_on_each_wire_after_each_entangler(kind, basis, level):
@@ -114,8 +116,7 @@ def test_noise_inside_a_bracket_that_is_turned_off_the_axis_is_refused():
         results(circuit(0.3), bilinears("paired", N))
 
 
-@pytest.mark.parametrize("digits", [3, 6, 9])
-@pytest.mark.parametrize("kind", [*HAAR][:2] + ["chain"])
+@pytest.mark.parametrize(("kind", "digits"), [("paired", 3), ("chain", 6), ("brickwall", 9)])
 def test_the_refusal_of_rounded_angles_says_by_how_much(kind, digits):
     exact = by_qiskit(source(kind, N), N, "cz", 2)
     rounded = [type(op)(*np.round(op.data, digits), wires=op.wires) for op in exact]

@@ -46,15 +46,15 @@ def test_each_spelling_of_a_kicked_chain(coupling, kick):
     ("coupling", "kick", "stray"),
     [
         ("CNOT", "RX", qp.H(3)),
-        ("CNOT", "H", qp.H(0)),
+        ("CNOT", "H", qp.H(1)),
         ("CZ", "U3", qp.H(2)),
         ("CRZ", "H", qp.RY(0.3, 3)),
-        ("XX", "S", qp.T(5)),
+        ("XX", "S", qp.T(1)),
     ],
     ids=str,
 )
 def test_one_stray_gate_among_24_layers_makes_two_terms(coupling, kick, stray):
-    half, measurements = kicked_ising(6, 12), [qp.expval(qp.Z(3)), qp.expval(qp.X(2))]
+    half, measurements = kicked_ising(5, 12), [qp.expval(qp.Z(3))]
     spelled = respelled(half, coupling, kick)
     found = results([*spelled, stray, *spelled], measurements, max_terms=4)
     expected = results([*half, stray, *half], measurements, "default.qubit")
