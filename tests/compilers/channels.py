@@ -16,6 +16,6 @@ def on_the_pair(wires):
 
 def with_noise(operations, noise):
     """The circuit with ``noise(wires)`` after each entangler."""
-    return [new for op in operations for new in [op, *(noise(op.wires) if len(op.wires) > 1 else ())]]
-
-
+    return [
+        new for op in operations for new in [op, *(noise(op.wires) if len(op.wires) > 1 else ())]
+    ]

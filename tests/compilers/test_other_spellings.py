@@ -68,7 +68,9 @@ def test_a_high_power_beside_a_spare_cnot(place):
     gates.insert(place, qp.CNOT([3, 4]))
     matrix = np.linalg.matrix_power(qp.matrix(step, [0, 1]), 2000)
     measurements = [qp.expval(qp.Z(0)), qp.probs([0, 1, 4])]
-    expected = results([gates[place == 0], qp.QubitUnitary(matrix, [0, 1])], measurements, "default.qubit")
+    expected = results(
+        [gates[place == 0], qp.QubitUnitary(matrix, [0, 1])], measurements, "default.qubit"
+    )
     np.testing.assert_allclose(results(gates, measurements), expected, atol=1e-10)
 
 
@@ -92,7 +94,9 @@ LAST_LAYERS = {
     "ResetError": lambda q: [qp.ResetError(0.1, 0.2, q)],
     "ThermalRelaxationError": lambda q: [qp.ThermalRelaxationError(0.1, 1.2, 1.3, 0.4, q)],
     "tilted damping": lambda q: [qp.RY(0.4, q), qp.AmplitudeDamping(0.2, q), qp.RX(0.3, q)],
-    "any": lambda q: [qp.QubitChannel([*np.linalg.qr(np.arange(8).reshape(4, 2) + 1j).Q.reshape(2, 2, 2)], q)],
+    "any": lambda q: [
+        qp.QubitChannel([*np.linalg.qr(np.arange(8).reshape(4, 2) + 1j).Q.reshape(2, 2, 2)], q)
+    ],
 }
 
 

@@ -94,7 +94,9 @@ def operators_of(gate, item):
         case Flip():
             return [matrix_of(gate.words[0] if _row(gate.applied, item) else (), gate.wires)]
         case Evolution():
-            return [_exponential(_row(gate.times, item) * _sum(gate, _row(gate.coefficients, item)))]
+            return [
+                _exponential(_row(gate.times, item) * _sum(gate, _row(gate.coefficients, item)))
+            ]
         case WordSum():
             return [_sum(gate, _row(gate.coefficients, item))]
         case Turn():
@@ -133,7 +135,10 @@ def _stepped(states, gate, item):
             return True
         return gate.condition.function(*(bits[column] for column in gate.condition.columns))
 
-    return {bits: after(rho, operators, gate.wires) if acts(bits) else rho for bits, rho in states.items()}
+    return {
+        bits: after(rho, operators, gate.wires) if acts(bits) else rho
+        for bits, rho in states.items()
+    }
 
 
 def _port_letters(view, port, n, item):
@@ -144,7 +149,10 @@ def _port_letters(view, port, n, item):
         if wire not in view.readouts:
             return matrix_of(((wire, letter),), wires)
         matrix, _, shift = view.readouts[wire]
-        row = [0 if shift is None else _row(shift, item)[letter - 1], *_row(matrix, item)[letter - 1]]
+        row = [
+            0 if shift is None else _row(shift, item)[letter - 1],
+            *_row(matrix, item)[letter - 1],
+        ]
         return np.tensordot(row, [matrix_of(((wire, k),), wires) for k in range(4)], 1)
 
     if view.cliffords is None:
@@ -164,7 +172,9 @@ def seen_through(probe, rho, item):
     letters = [_port_letters(view, port, n, item) for port in ports]
     seen = 0
     for word in product((0, 3) if probe.diagonal else range(4), repeat=len(ports)):
-        value = reduce(np.matmul, (own[k] for own, k in zip(letters, word, strict=True)), rho).trace()
+        value = reduce(
+            np.matmul, (own[k] for own, k in zip(letters, word, strict=True)), rho
+        ).trace()
         seen = seen + value * matrix_of(tuple(enumerate(word)), tuple(range(len(ports))))
     seen = seen / 2 ** len(ports)
     for wires, table in view.bit_gates:
@@ -180,7 +190,9 @@ def meaning(program, item=0):
         spinor = reduce(np.kron, program.n * [np.array([0.6, 0.48 + 0.64j])])
         start = np.outer(spinor, spinor.conj())
     *gates, last = program.instructions
-    first, final = ([g for own in ends.values() for g in own] for ends in (program.inputs, program.outputs))
+    first, final = (
+        [g for own in ends.values() for g in own] for ends in (program.inputs, program.outputs)
+    )
     states, found = {(): start}, defaultdict(dict)
     for gate in [*first, *gates, *final, last]:
         if isinstance(gate, Probe):

@@ -86,6 +86,8 @@ def _snapshot(rng, a, b):
 
 
 def _measurement(rng):
+    if rng.random() < 0.2:
+        return flo.probs_of([[0] * N], range(N))
     wires = rng.permutation(N)[: rng.integers(1, 4)].tolist()
     return pick(rng, [qp.probs, qp.density_matrix])(wires)
 

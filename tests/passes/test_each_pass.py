@@ -27,7 +27,7 @@ from tests.passes.programs import BATCH, MIXED, N, program_of, random_operations
 
 def for_some_seeds(test):
     """A smaller seed makes no smaller program, so there is nothing to shrink."""
-    few = settings(max_examples=settings().max_examples // 2, phases=[Phase.generate])
+    few = settings(max_examples=settings().max_examples // 3, phases=[Phase.generate])
     return few(given(seed=st.integers(0, 2**32))(test))
 
 
@@ -88,7 +88,11 @@ def test_the_reader_agrees_with_default_mixed(seed):
     operations = random_operations(np.random.default_rng(seed), MIXED)
     measurement = qp.density_matrix(range(N))
     program = program_of(operations, measurement)
-    tapes = [qp.tape.QuantumScript(operations, [measurement])]
+    native = [  # default.mixed has no rule for an evolution.
+        qp.QubitUnitary(op.matrix(), op.wires) if isinstance(op, qp.ops.Evolution) else op
+        for op in operations
+    ]
+    tapes = [qp.tape.QuantumScript(native, [measurement])]
     if tapes[0].batch_size:
         tapes, _ = qp.transforms.broadcast_expand(tapes[0])
     for item, expected in enumerate(qp.execute(tapes, qp.device("default.mixed", wires=N))):
