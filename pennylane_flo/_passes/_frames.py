@@ -38,6 +38,7 @@ from pennylane_flo._program import (
     Program,
     Rotation,
     takes_cliffords,
+    turning_words,
 )
 
 _UNSUITED = 1e6
@@ -174,7 +175,9 @@ def _readings(program: Program) -> Iterator[Program]:
     yield program
     cliffords, paired = all_cliffords(program), brackets(program)
     for moved in dict.fromkeys([paired, cliffords]):
-        is_new = any(entangles(program.instructions[k]) for k in moved)
+        is_new = any(
+            turning_words(g) for k in moved if type(g := program.instructions[k]) is Rotation
+        )
         if is_new and (rest := pulled_back(program, moved)) is not None:
             yield rest
 
