@@ -1,6 +1,6 @@
 """Simplifications that make different spellings of a circuit alike. Each preserves every run."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 from math import atan2
@@ -13,6 +13,7 @@ from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._program import (
     ANGLE_ROUNDING,
     NEGLIGIBLE,
+    NO_ORIGIN,
     Angle,
     Evolution,
     Flip,
@@ -55,26 +56,42 @@ def _with_turns_merged(gates: Sequence[Instruction]) -> list[Instruction]:
     """Multiply out each run of constant one-qubit gates. A Pauli word is one such on each wire."""
     result: list[Instruction] = []
     runs: dict[int, list[Instruction]] = defaultdict(list)
+    counts = Counter(map(_kind, gates))
     for gate in gates:
         if type(gate) is Turn:
             runs[gate.wires[0]].append(gate)
         elif type(gate) is not Rotation or gate.condition or not isinstance(gate.angle, float):
-            result += [g for wire in gate.wires for g in _multiplied(runs.pop(wire, ()))]
+            result += [g for wire in gate.wires for g in _multiplied(runs.pop(wire, ()), counts)]
             result.append(gate)
         elif len(gate.wires) == 1:
             runs[gate.wires[0]].append(gate)
         elif turning_words(gate):
-            result += [g for wire in gate.wires for g in _multiplied(runs.pop(wire, ()))]
+            result += [g for wire in gate.wires for g in _multiplied(runs.pop(wire, ()), counts)]
             result.append(gate)
         else:
             for word, count in zip(gate.words, gate.turns or (), strict=True):
                 for pair in word if count else ():
                     runs[pair[0]].append(pauli_gate((pair,), gate.origin))
-    unread = [gate for run in runs.values() for gate in _multiplied(run)]
+    unread = [gate for run in runs.values() for gate in _multiplied(run, counts)]
     return [*result[:-1], *unread, result[-1]]
 
 
-def _multiplied(run: Sequence[Instruction]) -> Sequence[Instruction]:
+def _kind(gate: Instruction) -> tuple[int, bool] | None:
+    """The letter of a one-qubit rotation other than a Pauli gate, and whether it is Clifford."""
+    if type(gate) is Rotation and len(gate.wires) == 1 and turning_words(gate):
+        return gate.words[0][0][1], gate.turns is not None
+    return None
+
+
+def _origin_of(run: Sequence[Instruction], counts: Counter) -> int:
+    """If a product is not Gaussian, its factor of the rarest kind is the likeliest cause."""
+    suspects = [gate for gate in run if gate.origin != NO_ORIGIN and _kind(gate)]
+    if not suspects:
+        return max(gate.origin for gate in run)
+    return min(suspects, key=lambda gate: counts[_kind(gate)]).origin
+
+
+def _multiplied(run: Sequence[Instruction], counts: Counter) -> Sequence[Instruction]:
     """The product as a rotation about one letter, after a Pauli gate if need be; else as a turn."""
     if len(run) < 2:
         return run
@@ -82,7 +99,7 @@ def _multiplied(run: Sequence[Instruction]) -> Sequence[Instruction]:
     for turn in map(constant_turn, run):
         assert turn is not None
         total = turn @ total
-    [wire], origin = run[0].wires, max(gate.origin for gate in run)
+    [wire], origin = run[0].wires, _origin_of(run, counts)
     for letter in (Z, X, Y):
         a, b = letter % 3, (letter + 1) % 3
         if max(abs(total[a, letter - 1]), abs(total[b, letter - 1])) <= ANGLE_ROUNDING:

@@ -3,6 +3,7 @@
 import numpy as np
 import pennylane as qp
 import pytest
+from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
 from tests.compilers.compiled import kicked_ising, results
@@ -59,6 +60,14 @@ def test_one_stray_gate_among_24_layers_makes_two_terms(coupling, kick, stray):
     found = results([*spelled, stray, *spelled], measurements, max_terms=4)
     expected = results([*half, stray, *half], measurements, "default.qubit")
     np.testing.assert_allclose(found, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("stray", [qp.H(3), qp.RY(0.3, 3)], ids=str)
+@pytest.mark.parametrize("coupling", [None, "CNOT", "CRZ"])
+def test_a_refusal_names_the_stray_gate_and_not_its_neighbours(coupling, stray):
+    half = respelled(kicked_ising(5, 4), coupling) if coupling else kicked_ising(5, 4)
+    with pytest.raises(DeviceError, match=rf": {stray.name} on wires \[3\] \(not Gaussian"):
+        results([*half, stray, *half], [qp.expval(qp.Z(3))])
 
 
 @pytest.mark.parametrize("place", [0, 1, 2])
