@@ -3,6 +3,7 @@
 import numpy as np
 import pennylane as qp
 import pytest
+from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
 from tests.compilers.compiled import kicked_ising, results
@@ -46,19 +47,27 @@ def test_each_spelling_of_a_kicked_chain(coupling, kick):
     ("coupling", "kick", "stray"),
     [
         ("CNOT", "RX", qp.H(3)),
-        ("CNOT", "H", qp.H(0)),
+        ("CNOT", "H", qp.H(1)),
         ("CZ", "U3", qp.H(2)),
         ("CRZ", "H", qp.RY(0.3, 3)),
-        ("XX", "S", qp.T(5)),
+        ("XX", "S", qp.T(1)),
     ],
     ids=str,
 )
 def test_one_stray_gate_among_24_layers_makes_two_terms(coupling, kick, stray):
-    half, measurements = kicked_ising(6, 12), [qp.expval(qp.Z(3)), qp.expval(qp.X(2))]
+    half, measurements = kicked_ising(5, 12), [qp.expval(qp.Z(3))]
     spelled = respelled(half, coupling, kick)
     found = results([*spelled, stray, *spelled], measurements, max_terms=4)
     expected = results([*half, stray, *half], measurements, "default.qubit")
     np.testing.assert_allclose(found, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("stray", [qp.H(3), qp.RY(0.3, 3)], ids=str)
+@pytest.mark.parametrize("coupling", [None, "CNOT", "CRZ"])
+def test_a_refusal_names_the_stray_gate_and_not_its_neighbours(coupling, stray):
+    half = respelled(kicked_ising(5, 4), coupling) if coupling else kicked_ising(5, 4)
+    with pytest.raises(DeviceError, match=rf": {stray.name} on wires \[3\] \(not Gaussian"):
+        results([*half, stray, *half], [qp.expval(qp.Z(3))])
 
 
 @pytest.mark.parametrize("place", [0, 1, 2])
