@@ -106,7 +106,7 @@ class _Evaluate(torch.autograd.Function):
 
 
 def _conjugate(tensor: Any) -> Any:
-    return tensor.conj_physical() if tensor.is_complex() else tensor
+    return tensor.conj() if tensor.is_complex() else tensor
 
 
 def _to_numpy(tensor: Any) -> np.ndarray:
