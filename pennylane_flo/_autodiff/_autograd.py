@@ -27,7 +27,9 @@ def _vjp(argnums: Sequence[int], _: Any, operands: Sequence[Array], options: dic
         bars: list[Array] = []
         for derivative, fixed, _ in options["derivative"].terms(set(argnums)):
             transposed = derivative.transposed(range(len(cotangents)))
-            bars.extend(_evaluate(*(operands[k] for k in fixed), *cotangents, derivative=transposed))
+            bars.extend(
+                _evaluate(*(operands[k] for k in fixed), *cotangents, derivative=transposed)
+            )
         return bars
 
     return vjp

@@ -73,9 +73,18 @@ def _now(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
     return [*map(jax.numpy.asarray, _on_host(derivative, depth, shapes, *operands))]
 
 
-def _later(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
-    shapes = _shapes(*operands, derivative=derivative, depth=depth)
-    return jax.pure_callback(partial(_on_host, derivative, depth, shapes), shapes, *operands)
+def _later(context: Any, *operands: Any, derivative: Derivative, depth: int) -> list[Any]:
+    """The callback. ``jax.pure_callback`` would first copy each operand into a JAX array."""
+    callback = partial(_on_host, derivative, depth, context.avals_out)
+    return mlir.emit_python_callback(
+        context,
+        callback,
+        None,
+        operands,
+        context.avals_in,
+        context.avals_out,
+        has_side_effect=False,
+    )[0]
 
 
 def _jvp(operands: Any, tangents: Any, *, derivative: Derivative, depth: int) -> tuple[list, list]:
@@ -129,7 +138,7 @@ def _mapped(operands: Any, axes: Any, *, derivative: Derivative, depth: int) -> 
 
 _primitive.def_impl(_now)
 _primitive.def_abstract_eval(_shapes)
-mlir.register_lowering(_primitive, mlir.lower_fun(_later, multiple_results=True))
+mlir.register_lowering(_primitive, _later, cacheable=False)
 ad.primitive_jvps[_primitive] = _jvp
 ad.primitive_transposes[_primitive] = _transpose
 batching.primitive_batchers[_primitive] = _mapped

@@ -146,7 +146,9 @@ def _naming_the_way_out() -> Iterator[None]:
         ) from None
 
 
-def _replaced(values: Sequence[Array], places: Sequence[int], boxes: Sequence[Array]) -> list[Array]:
+def _replaced(
+    values: Sequence[Array], places: Sequence[int], boxes: Sequence[Array]
+) -> list[Array]:
     leaves = list(values)
     for k, box in zip(places, boxes, strict=True):
         leaves[k] = box

@@ -127,7 +127,9 @@ def _by_unit_vectors(derivative: Derivative, operands: Sequence[Any]) -> tuple:
     """Put each unit vector in the last slot, and leave the sum with its tensors to Torch."""
     start = _last_slot(derivative, operands)
     fixed, tensors = [*map(_to_numpy, operands[:start])], operands[start:]
-    units = [np.zeros(tensor.shape, complex if tensor.is_complex() else float) for tensor in tensors]
+    units = [
+        np.zeros(tensor.shape, complex if tensor.is_complex() else float) for tensor in tensors
+    ]
     totals = _to_torch(derivative, derivative.evaluate(fixed + units), operands)
     for array, tensor in zip(units, tensors, strict=True):
         parts = {1: tensor.real, 1j: tensor.imag} if tensor.is_complex() else {1: tensor}
