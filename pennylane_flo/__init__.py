@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from pennylane_flo._estimate import Estimate
 from pennylane_flo._measuring import covariance, probs_of
-from pennylane_flo._pennylane import metric_tensor
 from pennylane_flo.models import diagonalize, ground_state
 from pennylane_flo.sampler import (
     active_angles,
@@ -27,7 +26,7 @@ from pennylane_flo.templates import (
     SlaterDeterminant,
     synthesize,
 )
-from pennylane_flo.transforms import compress, majorana_matrix, trajectories
+from pennylane_flo.transforms import compress, majorana_matrix, metric_tensor, trajectories
 
 if TYPE_CHECKING:
     from pennylane_flo import benchmarking, shadows

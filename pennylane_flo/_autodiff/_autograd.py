@@ -4,17 +4,61 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import autograd.builtins
+import autograd.numpy as anp
+import numpy as np
+from autograd.core import VJPNode
 from autograd.extend import defjvp_argnums, defvjp_argnums, primitive
+from autograd.tracer import isbox, new_box, trace_stack
 
 from pennylane_flo._autodiff._derivatives import Derivative
-from pennylane_flo._autodiff._linearize import Function, Output
-from pennylane_flo._boxes import Array
+from pennylane_flo._autodiff._linearize import Function, Output, pull_back
+from pennylane_flo._boxes import Array, plain
 
 
 def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output]) -> Sequence[Any]:
     """``function(tensors)``, for boxes."""
     derivative = Derivative.of(function, len(tensors), outputs).training(range(len(tensors)))
     return list(_evaluate(*tensors, derivative=derivative))
+
+
+def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Array, Array]:
+    """The real arrays ``function(arguments)`` as one vector, and its derivative by all entries.
+
+    Each array is pulled back by itself, since most depend on a small part of the graph.
+    """
+    with trace_stack.new_trace() as level:
+        inputs = [new_box(argument, level, VJPNode.new_root()) for argument in arguments]
+        outputs = function(inputs)
+    width = sum(box.size for box in inputs)
+    values, blocks = [], []
+    for output in outputs:
+        is_traced = isbox(output) and output._trace == level
+        values.append(output._value if is_traced else output)
+        if not is_traced:
+            blocks.append(np.zeros((plain(output).size, width)))
+        elif output.size <= width:
+            blocks.append(_rows(output, inputs))
+        else:
+            blocks.append(_columns(output, inputs))
+    return _flat(values), anp.concatenate(blocks)
+
+
+def _rows(output: Array, inputs: Sequence[Array]) -> Array:
+    units = np.eye(output.size).reshape(-1, *output.shape)
+    return anp.stack([_flat(pull_back([output], [unit], inputs)) for unit in units])
+
+
+def _columns(output: Array, inputs: Sequence[Array]) -> Array:
+    """The reverse pass is linear in its cotangent, so its own reverse pass is forward mode."""
+    with trace_stack.new_trace() as level:
+        cotangent = new_box(np.zeros(output.shape), level, VJPNode.new_root())
+        gradient = _flat(pull_back([output], [cotangent], inputs))
+    units = np.eye(gradient.size)
+    return anp.stack([_flat(pull_back([gradient], [unit], [cotangent])) for unit in units]).T
+
+
+def _flat(arrays: Sequence[Array]) -> Array:
+    return anp.concatenate([anp.ravel(array) for array in arrays])
 
 
 @primitive

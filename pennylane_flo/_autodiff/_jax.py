@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.extend.core import Primitive
+from jax.flatten_util import ravel_pytree
 from jax.interpreters import ad, batching, mlir
 from pennylane.exceptions import DeviceError
 
@@ -26,6 +27,16 @@ def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output])
     """``function(tensors)``, for JAX arrays and tracers."""
     derivative = Derivative.of(function, len(tensors), outputs)
     return _primitive.bind(*tensors, derivative=derivative, depth=0)
+
+
+def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Any, Any]:
+    """The real arrays ``function(arguments)`` as one vector, and its derivative by all entries."""
+    point, unravel = ravel_pytree(list(arguments))
+    vector, pullback = jax.vjp(lambda x: jax.numpy.hstack(function(unravel(x))), point)
+    if len(vector) <= len(point):
+        return vector, jax.vmap(pullback)(jax.numpy.eye(len(vector), dtype=vector.dtype))[0]
+    push = jax.linear_transpose(lambda cotangent: pullback(cotangent)[0], vector)
+    return vector, jax.vmap(push)(jax.numpy.eye(len(point), dtype=point.dtype))[0].T
 
 
 def refusing(array: Any, reason: str) -> Any:

@@ -37,7 +37,7 @@ def linearize(
     """The results, and the function from their cotangents to those of the ``wanted`` values."""
     inputs = [new_box(numeric(values[k]), _OUTER, VJPNode.new_root()) for k in wanted]
     results = function(_replaced(values, wanted, inputs))
-    return [*map(plain, results)], lambda bars: _pull(results, [*map(numeric, bars)], inputs)
+    return [*map(plain, results)], lambda bars: pull_back(results, [*map(numeric, bars)], inputs)
 
 
 def hessian_product(
@@ -59,14 +59,25 @@ def hessian_product(
     count = len(cotangents)
     inner = [new_box(box, _INNER, _CheckedNode.new_root()) for box in outer[count:]]
     with _naming_the_way_out():
-        gradients = _pull(function(_replaced(values, wanted, inner)), outer[:count], inner)
+        gradients = pull_back(function(_replaced(values, wanted, inner)), outer[:count], inner)
 
     def product(direction: Sequence[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
         with _naming_the_way_out():
-            pulled = _pull(gradients, [*map(numeric, direction)], outer)
+            pulled = pull_back(gradients, [*map(numeric, direction)], outer)
         return pulled[:count], pulled[count:]
 
     return product
+
+
+def tangent_map(
+    function: Function, values: Sequence[np.ndarray]
+) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:
+    """Forward mode, for a function that only has to be right to first order."""
+    inputs = [new_box(value, _OUTER, _CheckedNode.new_root()) for value in values]
+    results = function(inputs)
+    bars = [new_box(np.zeros(result.shape), _OUTER, VJPNode.new_root()) for result in results]
+    gradients = pull_back(results, bars, inputs)
+    return lambda direction: pull_back(gradients, direction, bars)
 
 
 class Call:
@@ -118,14 +129,14 @@ class _CheckedNode(VJPNode):
     """A node of a trace whose reverse pass will be differentiated in turn.
 
     A reverse pass that works on plain numbers would give a wrong second derivative in silence, so
-    a primitive of this package must be marked as ``twice_differentiable``.
+    a primitive that is not autograd's own must be marked as ``twice_differentiable``.
     """
 
     __slots__ = ()
 
     def __init__(self, value: Any, function: Any, *arguments: Any) -> None:
-        ours = getattr(function.fun, "__module__", "").startswith("pennylane_flo.")
-        if ours and function not in TWICE_DIFFERENTIABLE:
+        package = getattr(function.fun, "__module__", "numpy").partition(".")[0]
+        if package not in ("numpy", "autograd") and function not in TWICE_DIFFERENTIABLE:
             raise FirstOrderOnly("this circuit")
         super().__init__(value, function, *arguments)
 
@@ -155,7 +166,7 @@ def _replaced(
     return leaves
 
 
-def _pull(outputs: Sequence[Array], bars: Sequence[Array], inputs: Sequence[Array]) -> list[Array]:
+def pull_back(outputs: Sequence[Array], bars: Sequence[Array], inputs: Sequence[Array]) -> list[Array]:
     """Autograd's reverse pass, for many outputs and inputs: its tuples take quadratic time."""
     traced = [k for k, output in enumerate(outputs) if isbox(output)]
     end = VJPNode.new_root()

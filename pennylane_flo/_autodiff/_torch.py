@@ -17,6 +17,36 @@ def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output])
     return _evaluate(Derivative.of(function, len(tensors), outputs).training(trained), *tensors)
 
 
+def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Any, Any]:
+    """The real arrays ``function(arguments)`` as one vector, and its derivative by all entries.
+
+    Each array is pulled back by itself, since most depend on a small part of the graph.
+    """
+    with torch.enable_grad():
+        inputs = [argument.clone() for argument in arguments]
+        outputs = [output.reshape(-1) for output in function(inputs)]
+        width = sum(tensor.numel() for tensor in inputs)
+        blocks = []
+        for output in outputs:
+            if len(output) <= width:
+                blocks.append(_rows(output, inputs))
+            else:  # The reverse pass of the reverse pass is forward mode.
+                cotangent = torch.zeros_like(output, requires_grad=True)
+                blocks.append(_rows(_gradient(output @ cotangent, inputs), [cotangent]).T)
+        return torch.cat(outputs), torch.cat(blocks)
+
+
+def _rows(output: Any, inputs: Sequence[Any]) -> Any:
+    return torch.stack([_gradient(output[k], inputs) for k in range(len(output))])
+
+
+def _gradient(number: Any, inputs: Sequence[Any]) -> Any:
+    if not number.requires_grad:
+        return torch.cat([torch.zeros_like(tensor).reshape(-1) for tensor in inputs])
+    parts = torch.autograd.grad(number, inputs, create_graph=True, materialize_grads=True)
+    return torch.cat([part.reshape(-1) for part in parts])
+
+
 def _evaluate(derivative: Derivative, *operands: Any) -> tuple:
     """Torch's ``hvp`` differentiates a Hessian-vector product by its vector, and by nothing else.
 

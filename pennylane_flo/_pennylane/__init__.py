@@ -13,7 +13,6 @@ from pennylane_flo._pennylane._gradient_transforms import (
     with_rebindable_gates,
 )
 from pennylane_flo._pennylane._hardware_plugins import Plugin, plugin_of
-from pennylane_flo._pennylane._metric_tensor import metric_tensor
 from pennylane_flo._pennylane._operators import (
     DECOMPOSED_BY_VALUE,
     decomposes_by_value,
@@ -77,7 +76,6 @@ __all__ = [
     "matrix_of",
     "may_be_stale",
     "measurement_name",
-    "metric_tensor",
     "one_level",
     "parameters",
     "parts_of",

@@ -5,7 +5,7 @@ The names here serve the other packages. None of them is public.
 
 from pennylane_flo.gaussian._damping import Kraus as Kraus, KrausLayer as KrausLayer
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
-from pennylane_flo.gaussian._metric import metric as metric
+from pennylane_flo.gaussian._metric import metric as metric, overlap_weight as overlap_weight
 from pennylane_flo.gaussian._normal_form import (
     mirrored as mirrored,
     normal_form as normal_form,

@@ -1,6 +1,5 @@
 """How input states and their reverse pass change along one direction, in ``_tangents``' terms."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +11,12 @@ from pennylane_flo.gaussian._steps import Circuit, Step
 from pennylane_flo.gaussian._tangents import Tangents
 
 
-def input_duals(circuit: Circuit, inputs: Sequence[Step], tangents: Tangents) -> np.ndarray:
+def input_duals(circuit: Circuit, inputs: dict[int, Step], tangents: Tangents) -> np.ndarray:
     """The duals of the covariance matrices that the ``inputs`` prepare."""
-    batch = max((len(step.values) for step in inputs), default=1)
+    batch = max((len(step.values) for step in inputs.values()), default=1)
     states = _vacuum(circuit, batch)
     changes = ensemble_of(np.zeros(states.covariances.shape))
-    for k, step in enumerate(inputs):
+    for k, step in inputs.items():
         step.advance(states)
         if isinstance(step, GivenState):
             replace(step, values=tangents.get(k, np.zeros(step.values.shape))).advance(changes)
@@ -26,11 +25,11 @@ def input_duals(circuit: Circuit, inputs: Sequence[Step], tangents: Tangents) ->
     return np.stack([states.covariances, changes.covariances])
 
 
-def pull_input_duals(inputs: Sequence[Step], bar: np.ndarray, tangents: Tangents) -> Tangents:
+def pull_input_duals(inputs: dict[int, Step], bar: np.ndarray, tangents: Tangents) -> Tangents:
     """The curvatures, from the duals of the covariances' cotangent, which are overwritten."""
     curvatures = {}
     states_bar, changes_bar = ensemble_of(bar[0]), ensemble_of(bar[1])
-    for k, step in reversed([*enumerate(inputs)]):
+    for k, step in reversed(inputs.items()):
         if isinstance(step, GivenState):  # It is linear, and does not read the states before it.
             step.retreat(states_bar, states_bar)
             curvatures[k] = step.retreat(changes_bar, changes_bar)[1]

@@ -16,11 +16,11 @@ from pennylane_flo.gaussian._queries import Query
 from pennylane_flo.gaussian._second_order import dual_product
 from pennylane_flo.gaussian._simulation import evaluate
 from pennylane_flo.gaussian._steps import Circuit, Inexact
-from pennylane_flo.gaussian._tangents import row_duals, unitaries_of
+from pennylane_flo.gaussian._tangents import row_duals, split_inputs
 from pennylane_flo.gaussian._unitaries import Rotations, Unitary
 
 Jacobians = dict[int, csr_array]
-"""For each trained step, by its index: the derivatives of its flat values, ``[value, direction]``."""
+"""For each trained step, by its index: the derivatives ``[value, direction]`` of its values."""
 
 _BLOCK_ENTRIES = 2**18
 """The entries between rotations that are held at a time."""
@@ -34,8 +34,7 @@ _IMPURITY = 1e-8
 
 def metric(circuit: Circuit, jacobians: Jacobians, count: int) -> np.ndarray:
     """The metric between ``count`` directions, for unitary steps on one pure input state."""
-    unitaries = unitaries_of(circuit.steps, [*jacobians])
-    inputs = circuit.steps[: len(circuit.steps) - len(unitaries)]
+    inputs, unitaries = split_inputs(circuit.steps, jacobians)
     covariance = input_duals(circuit, inputs, {})[0, 0]
     if 2 * circuit.n - (covariance**2).sum() > _IMPURITY * circuit.n:
         raise Inexact("its input state is mixed")
@@ -61,6 +60,18 @@ def metric(circuit: Circuit, jacobians: Jacobians, count: int) -> np.ndarray:
     return result
 
 
+def overlap_weight(covariance: np.ndarray) -> np.ndarray:
+    """The ``W`` with which tangents ``A`` and ``B`` of a pure state give ``sum(A * (B @ W))``.
+
+    A border is one of two more modes of a pure state. The other one's column spans the kernel of
+    ``Γ``, on which ``1 + Γ²`` projects, and counts twice: as a column and as a row.
+    """
+    identity = np.eye(len(covariance))
+    if len(covariance) % 2 == 0:
+        return identity / 16
+    return (identity + 2 * (identity + covariance @ covariance)) / 16
+
+
 def _speeds(step: Rotations, jacobian: csr_array) -> csr_array:
     """The derivative of each rotation's angle, in the order in which they act."""
     speeds = csr_array(jacobian[step.schedule.source].multiply(step.schedule.scale[:, None]))
@@ -80,11 +91,10 @@ def _columns(circuit: Circuit, jacobians: Jacobians, chosen: np.ndarray) -> Iter
     """The metric between each ``chosen`` direction and all directions."""
     if not len(chosen):
         return
-    unitaries, modes = unitaries_of(circuit.steps, [*jacobians]), np.arange(circuit.size)
-    inputs = circuit.steps[: len(circuit.steps) - len(unitaries)]
+    inputs, unitaries = split_inputs(circuit.steps, jacobians)
+    modes = np.arange(circuit.size)
     [[final]], pullback = evaluate(circuit, [Query(modes)])
-    # A border is one of two more modes of a pure state. The other's column spans Γ's kernel.
-    weight = np.eye(circuit.size) + 2 * (np.eye(circuit.size) + final @ final)
+    weight = overlap_weight(final)
     transposes = {k: csr_array(jacobian.T) for k, jacobian in jacobians.items()}
     for direction in chosen:
         tangents = {
@@ -94,7 +104,7 @@ def _columns(circuit: Circuit, jacobians: Jacobians, chosen: np.ndarray) -> Iter
         rows = row_duals(circuit, unitaries, modes, tangents)
         moved = dual_product(rows, input_duals(circuit, inputs, tangents))
         change = dual_product(moved, rows.mT)[1]
-        gradients = pullback([(change @ weight if circuit.bordered else change) / 16])
+        gradients = pullback([change @ weight])
         parts = [transpose @ gradients[k].ravel() for k, transpose in transposes.items()]
         yield np.sum(parts, axis=0)
 

@@ -15,15 +15,14 @@ from pennylane_flo.gaussian._input_tangents import input_duals, pull_input_duals
 from pennylane_flo.gaussian._queries import Moments, Query
 from pennylane_flo.gaussian._simulation import ensemble_of
 from pennylane_flo.gaussian._steps import Circuit, antisymmetric
-from pennylane_flo.gaussian._tangents import Tangents, pull_row_duals, row_duals, unitaries_of
+from pennylane_flo.gaussian._tangents import Tangents, pull_row_duals, row_duals, split_inputs
 
 
 def answer_tangents(
     circuit: Circuit, cotangents: Sequence[np.ndarray], tangents: Tangents, queries: Sequence[Query]
 ) -> tuple[list[np.ndarray], Tangents]:
     """The second-order pass of ``evaluate``. Without a cotangent, there are no curvatures."""
-    unitaries = unitaries_of(circuit.steps, [*tangents])
-    inputs = circuit.steps[: len(circuit.steps) - len(unitaries)]
+    inputs, unitaries = split_inputs(circuit.steps, tangents)
     if not {Query, Moments}.issuperset(map(type, queries)):
         raise FirstOrderOnly("the probability of a bit string")
     needed = np.zeros(circuit.size, bool)
@@ -44,7 +43,7 @@ def answer_tangents(
 
     bar = antisymmetric(bar)
     curvatures = {}
-    if min(tangents) < len(inputs):
+    if any(k in tangents for k in inputs):
         inputs_bar = dual_product(rows.mT, dual_product(bar, rows))
         curvatures = pull_input_duals(inputs, inputs_bar, tangents)
     rows_bar = dual_product(-2 * bar, moved)
@@ -55,7 +54,7 @@ def row_tangents(
     circuit: Circuit, cotangents: Sequence[np.ndarray], tangents: Tangents, modes: np.ndarray
 ) -> tuple[list[np.ndarray], Tangents]:
     """The second-order pass of the rows ``modes`` of the Majorana matrix."""
-    unitaries = unitaries_of(circuit.steps, [*tangents])
+    _, unitaries = split_inputs(circuit.steps, tangents)
     rows = row_duals(circuit, unitaries, modes, tangents)
     change, bar = rows[1].copy(), np.zeros(rows.shape)
     bar[0] = cotangents[0]

@@ -5,7 +5,7 @@ a new first axis of length 2. A *curvature* is the tangent of a gradient: the He
 direction.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -26,21 +26,37 @@ Tangents = dict[int, np.ndarray]
 """An array in the shape of the ``values`` for each trained step, by its index in the circuit."""
 
 
-def unitaries_of(steps: Sequence[Step], trained: Sequence[int]) -> dict[int, Unitary]:
-    """The unitaries by their index, if only input states precede them and all have tangents."""
+def split_inputs(
+    steps: Sequence[Step], trained: Collection[int]
+) -> tuple[dict[int, Step], dict[int, Unitary]]:
+    """The input states and the unitaries after them, by index, if there are no other steps."""
+    inputs: dict[int, Step] = {}
     unitaries: dict[int, Unitary] = {}
     for k, step in enumerate(steps):
-        if step.condition is not None:
-            raise FirstOrderOnly("a gate that depends on a measurement")
-        if isinstance(step, Unitary):
+        if isinstance(step, Unitary) and step.condition is None:
             unitaries[k] = step
-        elif unitaries or not (type(step) is GivenState or (type(step) is ProductState and k == 0)):
+        elif (type(step) is ProductState and k == 0) or _comes_first(step, unitaries.values()):
+            inputs[k] = step
+        else:
             raise FirstOrderOnly("noise or a mid-circuit measurement")
     for step in (unitaries[k] for k in trained if k in unitaries):
         only_time = type(step) is TimeSeries and step.values.shape[1] == 1
         if not (only_time or type(step) in (Rotations, Block, Evolution)):
             raise FirstOrderOnly("the trained coefficients of an evolution with a batch of times")
-    return unitaries
+    return inputs, unitaries
+
+
+def _comes_first(step: Step, earlier: Collection[Unitary]) -> bool:
+    """Whether the step is a given state, and the ``earlier`` unitaries leave its modes alone."""
+    if type(step) is not GivenState or step.condition is not None:
+        return False
+    start, stop = step.start, step.start + step.values.shape[1]
+    return all(
+        type(block) is Block
+        and not block.odd.any()
+        and (block._span.stop <= start or stop <= block.start)
+        for block in earlier
+    )
 
 
 def row_duals(

@@ -105,11 +105,7 @@ def test_third_derivatives_are_refused(math, rule, third):
 
 
 def test_a_primitive_that_is_not_marked_has_no_second_derivative():
-    def square(x):
-        return x * x
-
-    square.__module__ = "pennylane_flo._new"
-    square = primitive(square)
+    square = primitive(lambda x: x * x)
     defvjp(square, lambda _, x: lambda bar: bar * 2 * autograd.tracer.getval(x))
 
     def function(x):

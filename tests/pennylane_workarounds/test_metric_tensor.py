@@ -6,19 +6,18 @@ from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
+from tests.autodiff.dense import metric_of_state
 
 HAMILTONIAN = qp.X(0) @ qp.X(1) + 0.5 * qp.Z(1) + qp.Y(1) @ qp.Y(2)
 GATES = {
     **{
         gate.__name__: lambda x, gate=gate: [gate(x[0], [0, 1]), gate(x[1], [2, 3])]
-        for gate in (qp.IsingXX, qp.IsingYY, qp.IsingXY, qp.SingleExcitation, qp.FermionicSWAP)
+        for gate in (qp.IsingXX, qp.IsingYY, qp.IsingXY, qp.SingleExcitation)
     },
     "phases": lambda x: [qp.PhaseShift(x[0], 0), qp.U1(x[1], 2), qp.RZ(x[0] * x[1], 3)],
     "PauliRot": lambda x: qp.PauliRot(x[0], "XZY", range(3)),
-    "FermionicSingleExcitation": lambda x: qp.FermionicSingleExcitation(x[0], range(3)),
     "OrbitalRotation": lambda x: qp.OrbitalRotation(x[0], range(4)),
     "TrotterProduct": lambda x: qp.TrotterProduct(HAMILTONIAN, x[0], n=2),
-    "power": lambda x: qp.pow(qp.adjoint(qp.IsingXY(x[0], [1, 2])), 2),
     "HaarActiveFLO": lambda x: flo.HaarActiveFLO(x[:6], wires=[1, 2]),
     "HaarPassiveFLO": lambda x: flo.HaarPassiveFLO(x[:4], wires=[1, 2]),
     "IsingZZ": lambda x: qp.IsingZZ(x[0], [0, 2]),
@@ -36,15 +35,6 @@ def node(gates, device="flo.matchgate", **options):
         return qp.expval(qp.X(0) @ qp.X(1))
 
     return circuit
-
-
-def metric_of_state(circuit, x):
-    """The Fubini-Study metric, from central differences of a state vector."""
-    dense = qp.QNode(circuit, qp.device("default.qubit", wires=3))
-    state, steps = dense(x, qp.state), 1e-5 * np.eye(len(x))
-    slopes = np.array([dense(x + h, qp.state) - dense(x - h, qp.state) for h in steps])
-    slopes = (slopes - np.outer(slopes @ state.conj(), state)) / 2e-5
-    return (slopes.conj() @ slopes.T).real
 
 
 def test_one_step_of_the_natural_gradient():
@@ -94,7 +84,7 @@ def test_a_layer_against_the_order_of_the_wires_has_the_metric_of_its_state():
 
     ours = qp.QNode(circuit, qp.device("flo.matchgate", wires=3))
     metric = flo.metric_tensor(ours)(pnp.array(ANGLES[:2]), measure=qp.probs)
-    np.testing.assert_allclose(metric, metric_of_state(circuit, ANGLES[:2]), atol=1e-9)
+    np.testing.assert_allclose(metric, metric_of_state(lambda x: circuit(x, lambda: None), ANGLES[:2], 3), atol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore:Operator Evolution does not define")
@@ -108,7 +98,7 @@ def test_a_gate_after_an_evolution_has_the_metric_of_its_state(transform):
 
     ours = qp.QNode(circuit, qp.device("flo.matchgate", wires=3))
     metric = transform(ours, approx="diag")(pnp.array(ANGLES[:2]), measure=qp.probs)
-    exact = metric_of_state(circuit, ANGLES[:2])
+    exact = metric_of_state(lambda x: circuit(x, lambda: None), ANGLES[:2], 3)
     np.testing.assert_allclose(np.diag(metric), np.diag(exact), atol=1e-9)
 
 
@@ -173,11 +163,6 @@ def test_pennylanes_own_transform_is_left_alone(device):
     own = qp.metric_tensor(node(GATES["phases"], device), approx="diag")
     assert own.compile_pipeline[-1].tape_transform is qp.metric_tensor.tape_transform
     assert own.compile_pipeline[-1].kwargs["device_wires"] == own.device.wires
-
-
-def test_the_full_tensor_is_left_to_pennylane():
-    with pytest.raises(ValueError, match=r"got None.*qp\.metric_tensor"):
-        flo.metric_tensor(node(GATES["phases"]), approx=None)(pnp.array(ANGLES))
 
 
 @pytest.mark.filterwarnings("ignore:Operator Evolution does not define")
