@@ -43,15 +43,15 @@ def trained_read_out(x):
     qp.Rot(x[0], x[1], x[2], 1), qp.RX(x[1], 3)
 
 
-def batch_of_angles(x):
-    qp.RY(x[0] * np.array([1.0, 2.0]), 0)
+def scaled(x, scale):
+    qp.RY(x[0] * (1 + scale), 0)
     qp.IsingXX(x[1], [0, 1])
-    qp.evolve(ISING, x[2] * np.array([0.5, 0.0]))
+    qp.evolve(ISING, x[2] * scale)
 
 
 def trained_coefficients(x):
     qp.X(0)
-    qp.evolve(qp.sum(x[0] * qp.Z(1), x[1] * (qp.X(1) @ qp.X(2)), qp.Y(0) @ qp.Y(1)), x[2])
+    qp.evolve(qp.sum(qp.Z(1) * x[0], qp.X(1) @ qp.X(2) * x[1], qp.Y(0) @ qp.Y(1)), x[2])
 
 
 @pytest.mark.parametrize("point", POINTS)
@@ -61,16 +61,9 @@ def test_other_trained_numbers(gates, point):
 
 
 def test_a_batch():
-    one_by_one = [
-        node(lambda x, k=k: [op for op in unbatched(batch_of_angles, x, k)], energy) for k in (0, 1)
-    ]
-    expected = [hessian_of_result(circuit.func, X, 4) for circuit in one_by_one]
-    np.testing.assert_allclose(hessian(node(batch_of_angles, energy), X), expected, atol=1e-5)
-
-
-def unbatched(gates, x, item):
-    [tapes, _] = qp.transforms.broadcast_expand(qp.tape.make_qscript(gates)(x))
-    return map(qp.apply, tapes[item].operations)
+    circuit, scales = node(scaled, energy), np.array([0.5, 0.0])
+    expected = [hessian_of_result(lambda x, s=s: circuit.func(x, s), X, 4) for s in scales]
+    np.testing.assert_allclose(hessian(lambda x: circuit(x, scales), X), expected, atol=1e-5)
 
 
 def test_a_variance_and_a_trained_observable():
@@ -78,7 +71,7 @@ def test_a_variance_and_a_trained_observable():
 
     def circuit(x):
         matchgates(x)
-        return qp.expval(qp.sum(x[0] ** 2 * qp.Z(1), x[1] * (qp.Z(0) @ qp.Z(2))))
+        return qp.expval(qp.sum(qp.Z(1) * x[0] ** 2, qp.Z(0) @ qp.Z(2) * x[1]))
 
     check(qp.QNode(circuit, qp.device("flo.matchgate")))
 

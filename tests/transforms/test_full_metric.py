@@ -1,5 +1,7 @@
 """``flo.metric_tensor`` against the derivatives of default.qubit's state."""
 
+from copy import copy
+
 import jax
 import numpy as np
 import pennylane as qp
@@ -26,11 +28,13 @@ def test_the_full_metric(gates, point):
 @pytest.mark.parametrize("approx", ["block-diag", "diag"])
 @pytest.mark.parametrize("gates", CIRCUITS)
 def test_planned_layers_equal_measured_ones(gates, approx):
-    planned, measured = (
-        flo.metric_tensor(node(gates, device=device), approx=approx)(pnp.array(X))
-        for device in ("flo.matchgate", "default.qubit")
-    )
-    np.testing.assert_allclose(planned, measured, atol=1e-11, strict=True)
+    """A copy of the transformed QNode is a plain one, which runs the transform's tapes."""
+    planned = flo.metric_tensor(node(gates), approx=approx)
+    with planned.device.tracker as tracker:
+        found = planned(pnp.array(X))
+        assert not tracker.totals
+        np.testing.assert_allclose(found, copy(planned)(pnp.array(X)), atol=1e-11, strict=True)
+        assert tracker.totals
 
 
 @pytest.mark.parametrize(
@@ -106,7 +110,7 @@ def with_matrices(x):
     turn = qp.math.cos(x[0]) * np.eye(2) + qp.math.sinc(x[0] / np.pi) * generator
     qp.X(0)
     qp.BasisRotation([0, 1], turn)
-    qp.evolve(qp.sum(x[1] * qp.Z(1), x[2] * (qp.X(1) @ qp.X(2))), 0.7)
+    qp.evolve(qp.sum(qp.Z(1) * x[1], qp.X(1) @ qp.X(2) * x[2]), 0.7)
 
 
 def test_trained_matrices_and_coefficients():
