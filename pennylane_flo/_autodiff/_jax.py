@@ -32,11 +32,17 @@ def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output])
 def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Any, Any]:
     """The real arrays ``function(arguments)`` as one vector, and its derivative by all entries."""
     point, unravel = ravel_pytree(list(arguments))
-    vector, pullback = jax.vjp(lambda x: jax.numpy.hstack(function(unravel(x))), point)
+    vector, pullback = jax.vjp(lambda x: _flat(function(unravel(x))), point)
     if len(vector) <= len(point):
         return vector, jax.vmap(pullback)(jax.numpy.eye(len(vector), dtype=vector.dtype))[0]
     push = jax.linear_transpose(lambda cotangent: pullback(cotangent)[0], vector)
     return vector, jax.vmap(push)(jax.numpy.eye(len(point), dtype=point.dtype))[0].T
+
+
+@jax.jit
+def _flat(arrays: Sequence[Any]) -> Any:
+    """Compiled, it is one operation for JAX to follow, and not one for each array."""
+    return jax.numpy.concatenate([array.ravel() for array in arrays])
 
 
 def refusing(array: Any, reason: str) -> Any:

@@ -5,6 +5,7 @@ given. Each parameter belongs to a *group*; the entries between different groups
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from autograd.extend import defvjp_argnums, primitive
 from scipy.sparse import csr_array, eye_array, vstack
 
 from pennylane_flo._autodiff._linearize import hessian_product, linearize, tangent_map
-from pennylane_flo._boxes import Array, boxed
+from pennylane_flo._boxes import Array, boxed, plain
 from pennylane_flo.gaussian import Circuit, Query, answers, metric, overlap_weight
 
 Binding = Callable[[Array], Circuit]
@@ -27,14 +28,17 @@ def grouped_metric(
     parameters: np.ndarray, jacobian: np.ndarray, bind: Binding, groups: np.ndarray
 ) -> np.ndarray:
     """``Σ J^T g J``, over the blocks of the parameters' metric ``g`` within each group."""
-    circuit, trained = bind(parameters), []
+    circuits: list[Circuit] = []
 
     def step_values(values: Sequence[Array]) -> list[Array]:
-        steps = bind(values[0]).steps
-        trained.extend(k for k, step in enumerate(steps) if boxed(step.values))
-        return [steps[k].values for k in trained]
+        circuits.append(bind(values[0]))
+        return [step.values for step in circuits[0].steps if boxed(step.values)]
 
     push = tangent_map(step_values, [parameters])
+    [circuit] = circuits
+    trained = [k for k, step in enumerate(circuit.steps) if boxed(step.values)]
+    steps = tuple(replace(step, values=plain(step.values)) for step in circuit.steps)
+    circuit = circuit._replace(steps=steps)
     result = np.zeros((jacobian.shape[1], jacobian.shape[1]))
     for directions, weights, owners in _bunches(csr_array(jacobian), groups):
         by_step = _step_jacobians(push, directions)
