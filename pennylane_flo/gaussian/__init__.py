@@ -3,13 +3,18 @@
 The names here serve the other packages. None of them is public.
 """
 
-from pennylane_flo.gaussian._damping import Kraus as Kraus, KrausLayer as KrausLayer
+from pennylane_flo.gaussian._damping import (
+    EndChannel as EndChannel,
+    Kraus as Kraus,
+    KrausLayer as KrausLayer,
+)
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
 from pennylane_flo.gaussian._metric import metric as metric, overlap_weight as overlap_weight
 from pennylane_flo.gaussian._normal_form import (
     mirrored as mirrored,
     normal_form as normal_form,
     paired_covariance as paired_covariance,
+    pfaffian_sign as pfaffian_sign,
 )
 from pennylane_flo.gaussian._orbitals import (
     slater_of_circuit as slater_of_circuit,
@@ -45,9 +50,18 @@ from pennylane_flo.gaussian._queries import (
     Query as Query,
 )
 from pennylane_flo.gaussian._random_steps import Measurement as Measurement
+from pennylane_flo.gaussian._rounding import (
+    LOG_TOLERANCE as LOG_TOLERANCE,
+    Sensitivity as Sensitivity,
+    log_probability as log_probability,
+    rarest_postselection as rarest_postselection,
+    rounding_of as rounding_of,
+)
 from pennylane_flo.gaussian._runs import Pause as Pause, trajectories as trajectories
+from pennylane_flo.gaussian._selection_rules import ruled_out as ruled_out
 from pennylane_flo.gaussian._simulation import (
     Pullback as Pullback,
+    answers_along as answers_along,
     evaluate as evaluate,
     exact_states as exact_states,
 )
@@ -65,7 +79,7 @@ from pennylane_flo.gaussian._unitaries import (
     Permutation as Permutation,
     Rotations as Rotations,
     Unitary as Unitary,
-    pull_exponentials as pull_exponentials,
+    exponentials as exponentials,
 )
 
 __all__: list[str] = []
