@@ -24,7 +24,7 @@ _Primitive = TypeVar("_Primitive", bound=Callable)
 
 
 class FirstOrderOnly(Exception):
-    """A second derivative would not be exact. The message names what it would pass through."""
+    """A second derivative would not be exact. The message says why."""
 
 
 def twice_differentiable(function: _Primitive) -> _Primitive:

@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Callable, Sequence
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ import pennylane as qp
 from autograd.tracer import isbox
 from pennylane.exceptions import DeviceError
 
-from pennylane_flo._autodiff._linearize import Output
+from pennylane_flo._autodiff._linearize import Output, first_order_refusal
 from pennylane_flo._boxes import Array, columns, numeric
 from pennylane_flo._pennylane import concrete, is_held, parameters, taken_apart, unrecorded
 
 
-class _Split:
-    """A list of items with their tensors taken out."""
+class Split:
+    """A list of items with their tensors taken out. ``owners`` has each tensor's item, by index."""
 
     def __init__(self, items: Sequence[Any]) -> None:
         self.tensors: list[Any] = []
+        self.owners: list[int] = []
         self.marked = False
         self.fixed = list(items)
         self._trees = []
@@ -35,6 +37,7 @@ class _Split:
                         "flo.matchgate. Pass a NumPy number there."
                     )
                 self.tensors += [leaves[i] for i in slots]
+                self.owners += [k] * len(slots)
                 for i in slots:
                     leaves[i] = qp.math.requires_grad(leaves[i])
                 self._trees.append((k, rebuild, leaves, slots))
@@ -71,7 +74,7 @@ def as_constants(items: Sequence[Any], even_boxed: bool = False) -> list[Any]:
 
     With ``even_boxed``, derivatives are dropped instead.
     """
-    split = _Split(items)
+    split = Split(items)
     tensors = split.take_tensors()
     values = [
         None if (isbox(t) and not even_boxed) or qp.math.is_abstract(t) else concrete(t)
@@ -110,7 +113,7 @@ def differentiable(
         check: Called at once, with ``None`` for the items that hold tensors, where ``function``
             may only run later. It raises the errors that it can already see.
     """
-    split = _Split(items)
+    split = Split(items)
     tensors = split.take_tensors()
     if not tensors:
         results = function(items)
@@ -135,18 +138,30 @@ def framework_of(tensors: Sequence[Any]) -> str:
     return frameworks.pop()
 
 
+def rule_for(tensors: Sequence[Any]) -> ModuleType:
+    """The module of the tensors' framework. Plain NumPy arrays go with autograd."""
+    framework = framework_of(tensors)
+    return importlib.import_module(f"{__package__}._{framework.replace('numpy', 'autograd')}")
+
+
 def on_slots(
     function: Callable[[Array, Sequence[Array]], Sequence[Array]],
     numbers: Sequence[Any],
     arrays: Sequence[Any],
     outputs: Sequence[Output],
+    first_order_cause: str | None,
 ) -> Sequence[Any]:
-    """``function(vector, arrays)`` in the tensors' framework, with all ``numbers`` in one vector."""
+    """``function(vector, arrays)`` in the tensors' framework, with all ``numbers`` in one vector.
+
+    If there is a cause for it to have no second derivative, JAX learns that as it traces.
+    """
     framework = framework_of([*numbers, *arrays])
     rule = importlib.import_module(f"{__package__}._{framework}")
+    tensors = [_vector(numbers, framework), *arrays] if numbers else arrays
+    if framework == "jax" and first_order_cause:
+        tensors = rule.differentiable_once(tensors, first_order_refusal(first_order_cause))
     if not numbers:
-        return rule.apply(lambda values: function(np.empty(0), values), arrays, outputs)
-    tensors = [_vector(numbers, framework), *arrays]
+        return rule.apply(lambda values: function(np.empty(0), values), tensors, outputs)
     return rule.apply(lambda values: function(values[0], values[1:]), tensors, outputs)
 
 

@@ -56,6 +56,13 @@ def refusing(array: Any, reason: str) -> Any:
     return same(array)
 
 
+def differentiable_once(arrays: Sequence[Any], reason: str) -> Sequence[Any]:
+    """The same arrays, whose second derivative raises a ``DeviceError``."""
+    same = jax.custom_jvp(lambda values: values)
+    same.defjvp(lambda values, tangents: (refusing(values[0], reason), tangents[0]))
+    return same(list(arrays))
+
+
 def _shapes(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
     """The shape and type of each result."""
     batch = np.broadcast_shapes(*(operand.shape[:depth] for operand in operands)) if depth else ()

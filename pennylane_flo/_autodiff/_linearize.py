@@ -137,11 +137,20 @@ class _CheckedNode(VJPNode):
     def __init__(self, value: Any, function: Any, *arguments: Any) -> None:
         package = getattr(function.fun, "__module__", "numpy").partition(".")[0]
         if package not in ("numpy", "autograd") and function not in TWICE_DIFFERENTIABLE:
-            raise FirstOrderOnly("this circuit")
+            raise FirstOrderOnly("a part of this computation has only a gradient")
         super().__init__(value, function, *arguments)
 
 
 notrace_primitives[_CheckedNode] = notrace_primitives[VJPNode]
+
+
+def first_order_refusal(cause: str) -> str:
+    """The message for a second derivative that would not be exact."""
+    return (
+        "Second derivatives and forward mode are not supported here by the default diff_method of "
+        f"flo.matchgate: {cause}. Use reverse mode for the gradient, and take finite differences "
+        "of that, or set diff_method='parameter-shift' and max_diff=2."
+    )
 
 
 @contextmanager
@@ -149,12 +158,7 @@ def _naming_the_way_out() -> Iterator[None]:
     try:
         yield
     except FirstOrderOnly as cause:
-        raise DeviceError(
-            f"Second derivatives and forward mode are not supported for {cause} by the default "
-            "diff_method of flo.matchgate. Use reverse mode for first derivatives, and for second "
-            "ones diff_method='parameter-shift' with max_diff=2, or finite differences of the "
-            "gradient."
-        ) from None
+        raise DeviceError(first_order_refusal(str(cause))) from None
 
 
 def _replaced(

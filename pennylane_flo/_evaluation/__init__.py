@@ -1,5 +1,6 @@
 """Plans: the schedule of steps, the formulas of requests, the evaluators, and random runs."""
 
+from pennylane_flo._evaluation._gaussian_plans import first_order_obstacle, pure_circuit
 from pennylane_flo._evaluation._planning import (
     GaussianForm,
     gaussian_form,
@@ -15,7 +16,9 @@ __all__ = [
     "RunPlan",
     "ShotPlan",
     "blaming",
+    "first_order_obstacle",
     "gaussian_form",
     "gaussian_state",
     "plans_for",
+    "pure_circuit",
 ]

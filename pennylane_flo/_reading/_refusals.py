@@ -74,6 +74,14 @@ def refusal(
     return DeviceError(f"{_subject(blamed, chain)} is not supported on flo.matchgate: {reason}")
 
 
+def explained(obstacle: Obstacle, operations: Sequence[Operator]) -> str:
+    """An obstacle's reason alone, with the names of the user's operations."""
+    names = [_listed([operations[k] for k in origins if k >= 0]) for origins in obstacle.gates]
+    if obstacle.advice is Advice.OTHER_DEVICE:
+        return f"{names[0]} has no place in it, as {obstacle.reason}"
+    return obstacle.reason.format(*names, device=_general_simulator(operations)[0]).rstrip(".")
+
+
 def _listed(operations: Sequence[Operator]) -> str:
     names = ", ".join(map(describe, operations[:_NAMED])) or "a change of basis"
     rest = Counter(op.name for op in operations[_NAMED:]).most_common()

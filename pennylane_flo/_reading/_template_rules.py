@@ -7,7 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 from pennylane.operation import Operator
 
-from pennylane_flo._boxes import Array, batched, boxed, corrected, numeric, plain
+from pennylane_flo._boxes import Array, batched, boxed, corrected, first_order_only, numeric, plain
 from pennylane_flo._kernels import Schedule, X, make_schedule
 from pennylane_flo._pennylane import is_mistyped
 from pennylane_flo._program import Block, GaussianInput, Instruction, derived, pauli_gate
@@ -85,6 +85,7 @@ def slater_determinant(op: Operator, wires: tuple[int, ...], at: Place) -> list[
         return [GaussianInput(covariance, wires, at.origin, (-1) ** k)]
 
     # A change of the orbitals counts only as far as it moves the space that they span.
+    orbitals = first_order_only(orbitals, f"the orbitals of {at.name} are trained")
     empty = np.linalg.qr(exact, mode="complete").Q[..., k:]
     mixing = anp.matmul(empty.conj().mT, orbitals - plain(orbitals))
     columns = [

@@ -17,9 +17,9 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pennylane_flo._autodiff import Output, as_constants, differentiable, on_slots
-from pennylane_flo._boxes import Array, boxed
+from pennylane_flo._boxes import Array, boxed, first_order_only
 from pennylane_flo._checks import check_entries
-from pennylane_flo._evaluation import ExactPlan, Plan, RunPlan, ShotPlan, plans_for
+from pennylane_flo._evaluation import ExactPlan, Plan, RunPlan, ShotPlan, first_order_obstacle, plans_for
 from pennylane_flo._pennylane import (
     batch_size_of,
     is_differentiated,
@@ -35,6 +35,7 @@ from pennylane_flo._reading import (
     CovarianceMP,
     Measured,
     Reading,
+    explained,
     is_read_by_slots,
     read,
     refusal,
@@ -210,9 +211,10 @@ def _exactly(job: Job) -> Sequence[Any]:
                 with job.refusing():
                     raise plans
             # The callback must keep no operation, or it would keep their tracers.
-            answer = partial(_results, plans, job._replace(operations=()))
+            cause = _first_order_cause(plans, job)
+            answer = partial(_results, plans, job._replace(operations=()), cause)
             return on_slots(
-                lambda *given: answer(reading.slots.values(*given)), numbers, arrays, outputs
+                lambda *given: answer(reading.slots.values(*given)), numbers, arrays, outputs, cause
             )
 
     bare = job._replace(
@@ -224,7 +226,9 @@ def _exactly(job: Job) -> Sequence[Any]:
         known = bare.with_items(items)
         reading = known.read(Goal.MEANS)
         _check_sizes(outputs)
-        return _results(known.plans(reading, ExactPlan), known, reading.slots.boxed_values())
+        plans, values = known.plans(reading, ExactPlan), reading.slots.boxed_values()
+        cause = _first_order_cause(plans, known) if boxed(values.numbers, *values.arrays) else None
+        return _results(plans, known, cause, values)
 
     def check(items: Sequence[Any]) -> None:
         """Only the operations and measurements that hold no tensor can be judged yet."""
@@ -259,7 +263,23 @@ def _check_sizes(outputs: Sequence[Output]) -> None:
         check_entries(prod(output.shape), "This measurement's batch", DeviceError)
 
 
-def _results(plans: Sequence[ExactPlan], job: Job, values: Values) -> list[Array]:
+def _first_order_cause(plans: Sequence[ExactPlan], job: Job) -> str | None:
+    """Why the results have no exact second derivatives, if they have none."""
+    for plan in plans:
+        if obstacle := first_order_obstacle(plan.program):
+            names = [f"for {measurement_name(job.measured[k].process)}, " for k in obstacle.requests]
+            return "".join(names) + explained(obstacle, job.operations)
+    return None
+
+
+def _results(
+    plans: Sequence[ExactPlan], job: Job, first_order_cause: str | None, values: Values
+) -> list[Array]:
+    if first_order_cause:
+        numbers, *arrays = (
+            first_order_only(value, first_order_cause) for value in (values.numbers, *values.arrays)
+        )
+        values = Values(numbers, arrays)
     results: dict[int, Array] = {}
     with job.refusing():
         for plan in plans:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from autograd.extend import defvjp_argnums, primitive
 
-from pennylane_flo._boxes import Array, FirstOrderOnly, boxed, twice_differentiable
+from pennylane_flo._boxes import Array, boxed, twice_differentiable
 from pennylane_flo.gaussian._projection import majorana_rows, pull_rows
 from pennylane_flo.gaussian._queries import Query
 from pennylane_flo.gaussian._random_steps import Measurement
@@ -98,8 +98,6 @@ def _backward_vjp(argnums: Sequence[int], _: Any, args: Any, __: Any) -> Callabl
     run, trained, bars = args[:3]
 
     def vjp(directions: Sequence[np.ndarray]) -> list[Any]:
-        if boxed(directions, *args):
-            raise FirstOrderOnly("a third derivative")
         tangents = dict(zip(trained, directions, strict=True))
         changes, curvatures = _chunked_tangents(run, bars, tangents)
         cotangents = [tuple(changes), *(curvatures[k] for k in trained)]

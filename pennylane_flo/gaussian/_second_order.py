@@ -24,7 +24,7 @@ def answer_tangents(
     """The second-order pass of ``evaluate``. Without a cotangent, there are no curvatures."""
     inputs, unitaries = split_inputs(circuit.steps, tangents)
     if not {Query, Moments}.issuperset(map(type, queries)):
-        raise FirstOrderOnly("the probability of a bit string")
+        raise FirstOrderOnly("it asks for the probability of a bit string")
     needed = np.zeros(circuit.size, bool)
     for query in queries:
         needed[query.modes] = True

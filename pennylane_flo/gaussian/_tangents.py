@@ -38,11 +38,11 @@ def split_inputs(
         elif (type(step) is ProductState and k == 0) or _comes_first(step, unitaries.values()):
             inputs[k] = step
         else:
-            raise FirstOrderOnly("noise or a mid-circuit measurement")
+            raise FirstOrderOnly("it has noise or a mid-circuit measurement")
     for step in (unitaries[k] for k in trained if k in unitaries):
         only_time = type(step) is TimeSeries and step.values.shape[1] == 1
         if not (only_time or type(step) in (Rotations, Block, Evolution)):
-            raise FirstOrderOnly("the trained coefficients of an evolution with a batch of times")
+            raise FirstOrderOnly("an evolution has trained coefficients and a batch of times")
     return inputs, unitaries
 
 

@@ -1,13 +1,15 @@
 """The steps that are Gaussian unitaries. Each is a Majorana matrix on the modes from ``start``."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
+import autograd.numpy as anp
 import numpy as np
 import scipy.linalg
 from autograd.extend import defvjp, primitive
 
+from pennylane_flo._boxes import Array, boxed, twice_differentiable
 from pennylane_flo._kernels import Schedule, rotate, trigonometry, unrotate
 from pennylane_flo.gaussian._steps import Ensemble, Step
 
@@ -160,7 +162,20 @@ def pull_exponentials(exponents: np.ndarray, bar: np.ndarray) -> np.ndarray:
     return np.stack([scipy.linalg.expm_frechet(a.T, e, compute_expm=False) for a, e in pairs])
 
 
-exponentials = primitive(scipy.linalg.expm)
-"""The exponential of each matrix of a stack, for autograd."""
+@twice_differentiable
+@primitive
+def exponentials(exponents: np.ndarray) -> np.ndarray:
+    """The exponential of each matrix of a stack, for autograd."""
+    return scipy.linalg.expm(exponents)
 
-defvjp(exponentials, lambda _, exponents: lambda bar: pull_exponentials(exponents, bar))
+
+def _pull_traced(exponents: Array, bar: Array) -> Array:
+    """The same derivative is a corner of a larger exponential, which autograd can follow."""
+    if not boxed(exponents, bar):
+        return pull_exponentials(exponents, bar)
+    size, transposes = exponents.shape[1], anp.swapaxes(exponents, 1, 2)
+    rows = [anp.concatenate(row, axis=2) for row in ([transposes, bar], [0 * bar, transposes])]
+    return exponentials(anp.concatenate(rows, axis=1))[:, :size, size:]
+
+
+defvjp(exponentials, lambda _, exponents: partial(_pull_traced, exponents))

@@ -390,22 +390,6 @@ def test_jit_takes_traced_bits_and_refuses_constant_gates_at_once():
         jax.jit(node(lambda t: (qp.RZ(t, 0), qp.exp(qp.Z(1), 0.3), qp.probs())[2]))(0.1)
 
 
-@pytest.mark.parametrize(
-    "derivative",
-    [
-        lambda f: qp.grad(qp.grad(f))(pnp.array(0.3)),
-        lambda f: jax.grad(jax.grad(f))(0.3),
-        lambda f: jax.hessian(f)(0.3),
-        lambda f: jax.jacfwd(f)(0.3),
-        lambda f: torch.autograd.functional.hessian(f, torch.tensor(0.3)),
-        lambda f: torch.autograd.functional.jvp(f, torch.tensor(0.3), torch.tensor(1.0)),
-    ],
-)
-def test_second_derivatives_and_forward_mode_name_the_way_out(derivative):
-    with pytest.raises(DeviceError, match="parameter-shift"):
-        derivative(node(lambda t: (qp.IsingXX(t, [0, 1]), qp.expval(qp.Z(0)))[1]))
-
-
 def test_the_way_out_gives_second_derivatives():
     def circuit(t):
         qp.IsingXX(t, [0, 1])

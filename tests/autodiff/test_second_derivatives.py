@@ -54,8 +54,22 @@ def trained_coefficients(x):
     qp.evolve(qp.sum(qp.Z(1) * x[0], qp.X(1) @ qp.X(2) * x[1], qp.Y(0) @ qp.Y(1)), x[2])
 
 
+def tilting_evolution(x):
+    qp.evolve(qp.X(0) + 0.4 * qp.Z(0), x[0] * x[1])
+    matchgates(x)
+
+
+def turned_orbitals(x):
+    cos, sin = qp.math.cos(x[0] * x[2] + x[1]), qp.math.sin(x[0] * x[2] + x[1])
+    qp.X(1)
+    qp.BasisRotation([1, 2], cos * np.eye(2) + sin * np.array([[0, 1], [-1, 0]]))
+    qp.IsingXX(x[0], [0, 1])
+
+
 @pytest.mark.parametrize("point", POINTS)
-@pytest.mark.parametrize("gates", [trained_read_out, trained_coefficients])
+@pytest.mark.parametrize(
+    "gates", [trained_read_out, trained_coefficients, tilting_evolution, turned_orbitals]
+)
 def test_other_trained_numbers(gates, point):
     check(node(gates, energy), POINTS[point])
 
