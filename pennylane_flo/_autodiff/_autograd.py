@@ -30,17 +30,18 @@ def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Array, Array
         inputs = [new_box(argument, level, VJPNode.new_root()) for argument in arguments]
         outputs = function(inputs)
     width = sum(box.size for box in inputs)
-    values, blocks = [], []
-    for output in outputs:
-        is_traced = isbox(output) and output._trace == level
-        values.append(output._value if is_traced else output)
-        if not is_traced:
-            blocks.append(np.zeros((plain(output).size, width)))
-        elif output.size <= width:
-            blocks.append(_rows(output, inputs))
+
+    def is_traced(output: Array) -> bool:
+        return isbox(output) and output._trace == level
+
+    blocks = {}
+    for key, output in {id(output): output for output in outputs}.items():
+        if not is_traced(output):
+            blocks[key] = np.zeros((plain(output).size, width))
         else:
-            blocks.append(_columns(output, inputs))
-    return _flat(values), anp.concatenate(blocks)
+            blocks[key] = _rows(output, inputs) if output.size <= width else _columns(output, inputs)
+    values = [output._value if is_traced(output) else output for output in outputs]
+    return _flat(values), anp.concatenate([blocks[id(output)] for output in outputs])
 
 
 def _rows(output: Array, inputs: Sequence[Array]) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from autograd.extend import defvjp_argnums, primitive
-from scipy.sparse import csr_array, eye_array, vstack
+from scipy.sparse import csr_array
 
 from pennylane_flo._autodiff._linearize import hessian_product, linearize, tangent_map
 from pennylane_flo._boxes import Array, boxed, plain
@@ -18,6 +18,9 @@ from pennylane_flo.gaussian import Circuit, Query, answers, metric, overlap_weig
 
 Binding = Callable[[Array], Circuit]
 """Gives the steps for a vector of parameters."""
+
+_Direction = tuple[np.ndarray, np.ndarray | float]
+"""Some parameters by their index, and their speeds."""
 
 _DIRECTIONS = 512
 """Small groups share one run of the engine, until they have so many directions together."""
@@ -40,8 +43,8 @@ def grouped_metric(
     steps = tuple(replace(step, values=plain(step.values)) for step in circuit.steps)
     circuit = circuit._replace(steps=steps)
     result = np.zeros((jacobian.shape[1], jacobian.shape[1]))
-    for directions, weights, owners in _bunches(csr_array(jacobian), groups):
-        by_step = _step_jacobians(push, directions)
+    for directions, weights, owners in _bunches(jacobian, groups):
+        by_step = _step_jacobians(push, directions, len(parameters))
         block = metric(circuit, dict(zip(trained, by_step, strict=True)), len(owners))
         block[owners[:, None] != owners] = 0.0
         result += weights.T @ (weights.T @ block).T
@@ -49,38 +52,38 @@ def grouped_metric(
 
 
 def _bunches(
-    jacobian: csr_array, groups: np.ndarray
-) -> Iterator[tuple[csr_array, csr_array, np.ndarray]]:
+    jacobian: np.ndarray, groups: np.ndarray
+) -> Iterator[tuple[list[_Direction], csr_array, np.ndarray]]:
     """Directions of the parameters, their weights in each argument, and the group of each.
 
     A group takes one direction for each of its parameters or for each argument that they depend
     on, whichever are fewer.
     """
-    by_parameter, by_argument = (eye_array(size, format="csr") for size in jacobian.shape)
-    labels = np.unique(groups[np.diff(jacobian.indptr) > 0])
-    directions, weights, owners = [], [], []
+    labels = np.unique(groups[jacobian.any(axis=1)])
+    directions: list[_Direction] = []
+    weights, owners = [], []
     for label in labels:
-        members = by_parameter[(groups == label).nonzero()[0]]
-        rows = members @ jacobian
-        arguments = by_argument[np.unique(rows.indices)]
-        if arguments.shape[0] < members.shape[0]:
-            directions.append(arguments @ rows.T @ members)
-            weights.append(arguments)
+        [members] = (groups == label).nonzero()
+        rows = jacobian[members]
+        [arguments] = rows.any(axis=0).nonzero()
+        if len(arguments) < len(members):
+            directions += [(members, rows[:, k]) for k in arguments]
+            weights.append(arguments[:, None] == np.arange(rows.shape[1]))
         else:
-            directions.append(members)
+            directions += [(k, 1.0) for k in members]
             weights.append(rows)
-        owners += [label] * weights[-1].shape[0]
+        owners += [label] * len(weights[-1])
         if len(owners) >= _DIRECTIONS or label == labels[-1]:
-            yield vstack(directions, "csr"), vstack(weights, "csr"), np.array(owners)
+            yield directions, csr_array(np.concatenate(weights, dtype=float)), np.array(owners)
             directions, weights, owners = [], [], []
 
 
-def _step_jacobians(push: Callable, directions: csr_array) -> list[csr_array]:
+def _step_jacobians(push: Callable, directions: Sequence[_Direction], size: int) -> list[csr_array]:
     """For each trained step, the derivatives of its values along each of the directions."""
     entries = []
-    for lo, hi in zip(directions.indptr, directions.indptr[1:], strict=False):
-        direction = np.zeros(directions.shape[1])
-        direction[directions.indices[lo:hi]] = directions.data[lo:hi]
+    for parameters, speeds in directions:
+        direction = np.zeros(size)
+        direction[parameters] = speeds
         tangents = [tangent.ravel() for tangent in push([direction])]
         entries.append([(places := t.nonzero()[0], t[places], t.size) for t in tangents])
     jacobians = []

@@ -24,16 +24,17 @@ def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Any, Any]:
     """
     with torch.enable_grad():
         inputs = [argument.clone() for argument in arguments]
-        outputs = [output.reshape(-1) for output in function(inputs)]
+        outputs = function(inputs)
         width = sum(tensor.numel() for tensor in inputs)
-        blocks = []
-        for output in outputs:
-            if len(output) <= width:
-                blocks.append(_rows(output, inputs))
+        blocks = {}
+        for key, flat in {id(output): output.reshape(-1) for output in outputs}.items():
+            if len(flat) <= width:
+                blocks[key] = _rows(flat, inputs)
             else:  # The reverse pass of the reverse pass is forward mode.
-                cotangent = torch.zeros_like(output, requires_grad=True)
-                blocks.append(_rows(_gradient(output @ cotangent, inputs), [cotangent]).T)
-        return torch.cat(outputs), torch.cat(blocks)
+                cotangent = torch.zeros_like(flat, requires_grad=True)
+                blocks[key] = _rows(_gradient(flat @ cotangent, inputs), [cotangent]).T
+        vector = torch.cat([output.reshape(-1) for output in outputs])
+        return vector, torch.cat([blocks[id(output)] for output in outputs])
 
 
 def _rows(output: Any, inputs: Sequence[Any]) -> Any:

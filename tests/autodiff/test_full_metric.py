@@ -180,7 +180,7 @@ def test_the_metric_has_a_gradient(gates, approx):
     [
         (lambda x: qp.DoubleExcitation(x[0], range(4)), "DoubleExcitation"),
         (lambda x: qp.PhaseFlip(0.1, 1), "PhaseFlip"),
-        (lambda x: qp.measure(1), "measure"),
+        (lambda x: qp.measure(1), "Measure"),
         (lambda x: qp.RY(x[0], 1), "RY"),
     ],
 )
