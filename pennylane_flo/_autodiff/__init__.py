@@ -11,4 +11,14 @@ from pennylane_flo._autodiff._bridge import (
 from pennylane_flo._autodiff._linearize import Output
 from pennylane_flo._autodiff._metrics import Binding, grouped_metric
 
-__all__ = ["Binding", "Output", "Split", "as_constants", "differentiable", "grouped_metric", "on_slots", "rule_for", "with_refusing_arrays"]
+__all__ = [
+    "Binding",
+    "Output",
+    "Split",
+    "as_constants",
+    "differentiable",
+    "grouped_metric",
+    "on_slots",
+    "rule_for",
+    "with_refusing_arrays",
+]

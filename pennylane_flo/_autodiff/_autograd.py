@@ -39,7 +39,9 @@ def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Array, Array
         if not is_traced(output):
             blocks[key] = np.zeros((plain(output).size, width))
         else:
-            blocks[key] = _rows(output, inputs) if output.size <= width else _columns(output, inputs)
+            blocks[key] = (
+                _rows(output, inputs) if output.size <= width else _columns(output, inputs)
+            )
     values = [output._value if is_traced(output) else output for output in outputs]
     return _flat(values), anp.concatenate([blocks[id(output)] for output in outputs])
 

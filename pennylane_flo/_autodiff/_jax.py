@@ -98,9 +98,18 @@ def _now(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
 
 
 def _later(context: Any, *operands: Any, derivative: Derivative, depth: int) -> list[Any]:
-    """The callback. ``jax.pure_callback`` would first copy each operand into a JAX array."""
-    callback = partial(_on_host, derivative, depth, context.avals_out)
-    return mlir.emit_python_callback(
+    """The callback. ``jax.pure_callback`` would first copy each operand into a JAX array.
+
+    It has one spare result, so that it is never the last instruction of a compiled function. There
+    jaxlib 0.7.1 aborts the process, if the function also stacks some dozens of angles.
+    """
+    shapes, spare = context.avals_out, np.zeros((), bool)
+
+    def callback(*arrays: np.ndarray) -> list[np.ndarray]:
+        return [*_on_host(derivative, depth, shapes, *arrays), spare]
+
+    context = context.replace(avals_out=[*shapes, jax.typeof(spare)])
+    results, _, _ = mlir.emit_python_callback(
         context,
         callback,
         None,
@@ -108,7 +117,8 @@ def _later(context: Any, *operands: Any, derivative: Derivative, depth: int) -> 
         context.avals_in,
         context.avals_out,
         has_side_effect=False,
-    )[0]
+    )
+    return list(results)[:-1]
 
 
 def _jvp(operands: Any, tangents: Any, *, derivative: Derivative, depth: int) -> tuple[list, list]:

@@ -170,7 +170,9 @@ def _replaced(
     return leaves
 
 
-def pull_back(outputs: Sequence[Array], bars: Sequence[Array], inputs: Sequence[Array]) -> list[Array]:
+def pull_back(
+    outputs: Sequence[Array], bars: Sequence[Array], inputs: Sequence[Array]
+) -> list[Array]:
     """Autograd's reverse pass, for many outputs and inputs: its tuples take quadratic time."""
     traced = [k for k, output in enumerate(outputs) if isbox(output)]
     end = VJPNode.new_root()

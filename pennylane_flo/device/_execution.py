@@ -19,7 +19,14 @@ from pennylane.wires import Wires
 from pennylane_flo._autodiff import Output, as_constants, differentiable, on_slots
 from pennylane_flo._boxes import Array, boxed, first_order_only
 from pennylane_flo._checks import check_entries
-from pennylane_flo._evaluation import ExactPlan, Plan, RunPlan, ShotPlan, first_order_obstacle, plans_for
+from pennylane_flo._evaluation import (
+    ExactPlan,
+    Plan,
+    RunPlan,
+    ShotPlan,
+    first_order_obstacle,
+    plans_for,
+)
 from pennylane_flo._pennylane import (
     batch_size_of,
     is_differentiated,
@@ -267,7 +274,9 @@ def _first_order_cause(plans: Sequence[ExactPlan], job: Job) -> str | None:
     """Why the results have no exact second derivatives, if they have none."""
     for plan in plans:
         if obstacle := first_order_obstacle(plan.program):
-            names = [f"for {measurement_name(job.measured[k].process)}, " for k in obstacle.requests]
+            names = [
+                f"for {measurement_name(job.measured[k].process)}, " for k in obstacle.requests
+            ]
             return "".join(names) + explained(obstacle, job.operations)
     return None
 

@@ -134,7 +134,9 @@ class _Parameters:
         starts = np.take(self._edges, numbers).astype(int)
 
         def bind(vector: Array) -> Circuit:
-            return bound(source, slots.values(vector[starts], [self._leaf(vector, k) for k in arrays]))
+            return bound(
+                source, slots.values(vector[starts], [self._leaf(vector, k) for k in arrays])
+            )
 
         return bind
 

@@ -161,7 +161,9 @@ def _trained_arguments(args: Sequence[Any], argnums: Any) -> list[int]:
         return np.atleast_1d(argnums).tolist()
     if args and qp.math.get_interface(args[0]) == "jax":
         return [0]
-    trained = [k for k, arg in enumerate(args) if isbox(arg) or getattr(arg, "requires_grad", False)]
+    trained = [
+        k for k, arg in enumerate(args) if isbox(arg) or getattr(arg, "requires_grad", False)
+    ]
     if not trained:
         raise QuantumFunctionError("No trainable parameters.")
     return trained

@@ -83,6 +83,14 @@ def test_torch(way):
     np.testing.assert_allclose(*(TORCH[way](f, x, v) for f in losses(torch, _torch)), atol=1e-12)
 
 
+def test_a_compiled_function_may_end_in_the_callback_after_a_long_stack():
+    def function(x):
+        angles = jnp.stack([x[k % 3] for k in range(42)])
+        return _jax.apply(lambda values: [values[0].sum()], [angles], [Output((), float)])[0]
+
+    assert jax.jit(function)(POINT) == pytest.approx(14 * POINT.sum())
+
+
 def torch_third(f):
     return functional.jacobian(
         lambda x: functional.hessian(f, x, create_graph=True), torch.tensor(POINT)

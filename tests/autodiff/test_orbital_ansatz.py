@@ -35,7 +35,10 @@ def on_halves(gate):
 @pytest.mark.parametrize(
     ("rotate", "orbitals"),
     [
-        *((lambda u=u: qp.BasisRotation(range(6), np.kron(u, np.eye(2))), ALTERNATING) for u in MATRICES),
+        *(
+            (lambda u=u: qp.BasisRotation(range(6), np.kron(u, np.eye(2))), ALTERNATING)
+            for u in MATRICES
+        ),
         *((on_halves(lambda wires, u=u: qp.BasisRotation(wires, u)), IN_HALVES) for u in MATRICES),
         (on_halves(lambda wires: flo.HaarPassiveFLO(ANGLES, wires)), IN_HALVES),
     ],

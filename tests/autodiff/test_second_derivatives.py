@@ -109,7 +109,9 @@ def test_frameworks(way, x64):
 def test_a_product_with_the_hessian_of_many_angles():
     n = 60
     hamiltonian = qp.sum(*(qp.Z(q) @ qp.Z(q + 1) + qp.X(q) @ qp.X(q + 1) for q in range(n - 1)))
-    circuit = node(lambda x: flo.HaarActiveFLO(x, range(n)), lambda: qp.expval(hamiltonian), wires=n)
+    circuit = node(
+        lambda x: flo.HaarActiveFLO(x, range(n)), lambda: qp.expval(hamiltonian), wires=n
+    )
     angles = flo.sample_active(n, seed=1)
     vector = np.random.default_rng(2).normal(size=len(angles)) / n
     gradient = qp.grad(circuit)
@@ -135,7 +137,9 @@ HARD = {
     "measurement": node(then(matchgates, lambda x: qp.measure(1)), energy),
     "non-Gaussian gate": node(then(matchgates, lambda x: qp.CRY(x[1], [0, 3])), energy),
     "ring without a parity": node(then(lambda x: qp.RY(x[1], 1), evolved_ring), energy),
-    "orbitals": node(then(lambda x: flo.SlaterDeterminant(orbitals(x), [0, 1]), matchgates), energy),
+    "orbitals": node(
+        then(lambda x: flo.SlaterDeterminant(orbitals(x), [0, 1]), matchgates), energy
+    ),
     "amplitudes": node(then(lambda x: qp.StatePrep(amplitudes(x), [0, 1]), matchgates), energy),
     "probabilities": node(matchgates, lambda: qp.probs([0, 1])),
     "logarithm": node(matchgates, lambda: flo.probs_of([0, 1, 0, 0], range(4), log=True)),

@@ -84,7 +84,9 @@ def test_a_layer_against_the_order_of_the_wires_has_the_metric_of_its_state():
 
     ours = qp.QNode(circuit, qp.device("flo.matchgate", wires=3))
     metric = flo.metric_tensor(ours)(pnp.array(ANGLES[:2]), measure=qp.probs)
-    np.testing.assert_allclose(metric, metric_of_state(lambda x: circuit(x, lambda: None), ANGLES[:2], 3), atol=1e-9)
+    np.testing.assert_allclose(
+        metric, metric_of_state(lambda x: circuit(x, lambda: None), ANGLES[:2], 3), atol=1e-9
+    )
 
 
 @pytest.mark.filterwarnings("ignore:Operator Evolution does not define")
