@@ -151,7 +151,7 @@ def on_slots(
     outputs: Sequence[Output],
     first_order_cause: str | None,
 ) -> Sequence[Any]:
-    """``function(vector, arrays)`` in the tensors' framework, with all ``numbers`` in one vector.
+    """``function(vector, arrays)`` in the tensors' framework. The vector holds the ``numbers``.
 
     If there is a cause for it to have no second derivative, JAX learns that as it traces.
     """

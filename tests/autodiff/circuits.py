@@ -82,6 +82,8 @@ def powers(x):
     qp.SingleExcitation(0.7, [0, 1])
     qp.ctrl(qp.GlobalPhase(0.4), 1)
     qp.pow(qp.prod(qp.RZ(x[0], 1), qp.IsingXX(x[1], [1, 2])), -2)
+    qp.ctrl(qp.GlobalPhase(x[0]), 1, [0])
+    qp.ctrl(qp.GlobalPhase(x[1]), 0)
     qp.pow(qp.IsingXY(x[2], [0, 1]), 3)
 
 
