@@ -23,7 +23,7 @@ def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Any, Any]:
     Each array is pulled back by itself, since most depend on a small part of the graph.
     """
     with torch.enable_grad():
-        inputs = [argument.clone() for argument in arguments]
+        inputs = [argument.clone().requires_grad_() for argument in arguments]
         outputs = function(inputs)
         width = sum(tensor.numel() for tensor in inputs)
         blocks = {}

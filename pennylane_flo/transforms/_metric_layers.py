@@ -6,7 +6,6 @@ generators themselves, so they serve at any width, on any device, and with shots
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from itertools import combinations
-from operator import is_
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from pennylane_flo._pennylane import (
+    batch_size_of,
     concrete,
     is_tensor,
     is_trainable,
@@ -54,17 +54,32 @@ def in_gates(tape: QuantumScript, whole_start: bool) -> QuantumScript:
                 f"flo.metric_tensor does not support training the coefficients of {part.name}. "
                 "Use qp.ApproxTimeEvolution."
             )
-    trained = {tape.par_info[index]["op_idx"] for index in tape.trainable_params}
-    start = min(trained, default=0) if whole_start else 0
     with unrecorded():
+        traced = qp.math.get_trainable_indices(tape.data)
+        # A transform leaves constants marked as trainable, until PennyLane takes a gate apart.
+        has_constants = traced and traced != set(tape.trainable_params)
+        if has_constants and not all(is_plain_rotation(op) for op in tape.operations if op.data):
+            tape = tape.copy(trainable_params=sorted(traced))
+        start = min(_trained_operations(tape), default=0) if whole_start else 0
         operations = tape.operations[:start]
         operations += [gate for op in tape.operations[start:] for gate in _gates(op)]
-        if len(operations) != len(tape.operations) or not all(
-            map(is_, operations, tape.operations)
-        ):
+        if [*map(id, operations)] != [*map(id, tape.operations)]:
             tape = tape.copy(operations=operations)
             tape.trainable_params = qp.math.get_trainable_indices(tape.data)
         return with_rebindable_gates(tape)
+
+
+def is_plain_rotation(op: Operator) -> bool:
+    """Whether it has a generator of one term, so that PennyLane's metric leaves it whole."""
+    if not op.has_generator:
+        return False
+    with unrecorded():
+        generator = op.generator()
+    return not op.has_decomposition or len(generator.pauli_rep or ()) <= 1
+
+
+def _trained_operations(tape: QuantumScript) -> set[int]:
+    return {tape.par_info[index]["op_idx"] for index in tape.trainable_params}
 
 
 def _gates(op: Any) -> Iterator[Operator]:
@@ -118,7 +133,7 @@ def layers_of(tape: QuantumScript) -> list[list[int]]:
 
     As in PennyLane, a gate joins the latest layer unless a gate of that layer leads to it.
     """
-    trained = {tape.par_info[index]["op_idx"] for index in tape.trainable_params}
+    trained = _trained_operations(tape)
     layers: list[list[int]] = [[]]
     reached: set[Hashable] = set()
     for k, op in enumerate(tape.operations):
@@ -152,6 +167,12 @@ def measured_layers(
                 measurements = _moments([tape.operations[k] for k in kept], pairs, tape.wires)
             before = tape.graph.ancestors_of_indexes(layer, sort=True)
             tapes.append(QuantumScript(before, measurements, shots=tape.shots))
+            is_batch = batch_size_of(tapes[-1]) or any(tape.operations[k].batch_size for k in kept)
+            if is_batch or tape.shots.has_partitioned_shots:
+                raise DeviceError(
+                    "flo.metric_tensor does not support a batch of parameters or of shot counts. "
+                    "Call it once for each."
+                )
             blocks.append(([rows[k] for k in kept], pairs, measurements))
 
     def assemble(results: Sequence[Any]) -> Any:

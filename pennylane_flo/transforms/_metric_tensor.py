@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
-from autograd.tracer import isbox
 from pennylane.exceptions import DeviceError, QuantumFunctionError
 from pennylane.tape import QuantumScript
 
-from pennylane_flo._pennylane import concrete, unrecorded
-from pennylane_flo.transforms._metric_layers import in_gates, measured_layers
+from pennylane_flo._pennylane import concrete, is_tensor, unrecorded
+from pennylane_flo.transforms._metric_layers import in_gates, is_plain_rotation, measured_layers
 from pennylane_flo.transforms._metric_plans import planned_metric
 
 _APPROXIMATIONS = ("block-diag", "diag", None)
@@ -39,13 +38,7 @@ def _is_one_rotation(tape: QuantumScript) -> bool:
 
     If the QNode's argument is that gate's very angle, PennyLane gives a matrix and not a number.
     """
-    if len(tape.trainable_params) != 1:
-        return False
-    with unrecorded():
-        op = tape.get_operation(0)[0]
-        return op.has_generator and (
-            not op.has_decomposition or len(op.generator().pauli_rep or ()) <= 1
-        )
+    return len(tape.trainable_params) == 1 and is_plain_rotation(tape.get_operation(0)[0])
 
 
 @partial(
@@ -157,13 +150,16 @@ def _is_one(jacobian: Any) -> bool:
 
 def _trained_arguments(args: Sequence[Any], argnums: Any) -> list[int]:
     """The places of the arguments that PennyLane's classical Jacobian is taken by."""
+    interfaces = [*map(qp.math.get_interface, args)]
     if argnums is not None:
-        return np.atleast_1d(argnums).tolist()
-    if args and qp.math.get_interface(args[0]) == "jax":
-        return [0]
-    trained = [
-        k for k, arg in enumerate(args) if isbox(arg) or getattr(arg, "requires_grad", False)
-    ]
+        trained = np.atleast_1d(argnums).tolist()
+    elif interfaces[:1] == ["jax"]:
+        trained = [0]
+    else:
+        trained = [k for k, arg in enumerate(args) if is_tensor(arg) and qp.math.requires_grad(arg)]
+        if trained and "torch" in interfaces:  # Then every real tensor counts.
+            tensors = (k for k, name in enumerate(interfaces) if name == "torch")
+            trained = [k for k in tensors if args[k].is_floating_point() or k in trained]
     if not trained:
         raise QuantumFunctionError("No trainable parameters.")
     return trained

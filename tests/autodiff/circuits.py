@@ -87,6 +87,16 @@ def powers(x):
     qp.pow(qp.IsingXY(x[2], [0, 1]), 3)
 
 
+def drawn(x):
+    """Gates from a seeded draw, on a ring and in a shuffled order of the wires."""
+    rng = np.random.default_rng(7)
+    wires = rng.permutation(4).tolist()
+    kinds = [qp.IsingXX, qp.IsingYY, qp.IsingXY, qp.SingleExcitation, qp.FermionicSWAP]
+    qp.X(wires[0])
+    for kind, q, k in rng.integers([5, 4, 3], size=(12, 3)):
+        kinds[kind](x[k] + q, [wires[q], wires[(q + 1) % 4]])
+
+
 CIRCUITS = [
     matchgates,
     templates,
@@ -98,6 +108,7 @@ CIRCUITS = [
     compiled,
     product_input,
     powers,
+    drawn,
 ]
 POINTS = {"generic": np.array([0.3, 0.8, -0.5]), "special": np.array([0.0, np.pi / 2, 0.0])}
 

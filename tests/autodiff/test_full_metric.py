@@ -191,9 +191,20 @@ def test_other_circuits_are_refused_by_name_and_keep_their_layers(extra, name):
     assert np.trace(flo.metric_tensor(circuit)(pnp.array(X))) > 0.5
 
 
+def test_constants_stay_constant_after_a_transform():
+    def gates(x):
+        qp.IsingXX(x[0], [0, 1]), qp.PhaseFlip(0.0, 0), qp.RZ(x[1], 0)
+
+    ours = flo.metric_tensor(qp.transforms.merge_rotations(node(gates)))(pnp.array(X[:2]))
+    np.testing.assert_allclose(ours, np.diag([1, np.sin(X[0]) ** 2]) / 4, atol=1e-12)
+
+
 def test_bad_options_are_refused():
     with pytest.raises(DeviceError, match="shots"):
         flo.metric_tensor(node(layers, shots=10), approx=None)(pnp.array(X))
+    for approx in (None, "diag"):
+        with pytest.raises(DeviceError, match="batch of parameters"):
+            flo.metric_tensor(node(layers), approx=approx)(pnp.ones((3, 2)))
     with pytest.raises(ValueError, match="approx must be"):
         flo.metric_tensor(node(layers), approx="full")(pnp.array(X))
     with pytest.raises(DeviceError, match="memory limit"):
