@@ -117,7 +117,8 @@ class Derivative:
         if not directions:
             return self.call.pullback(self.open.indices, values)(self._filled(cotangents))
         if len(directions) == 2:
-            return [self._second_tangent(values, *directions, k) for k in self.open.indices]
+            first, second = directions
+            return [self._second_tangent(values, first, second, k) for k in self.open.indices]
         if self.open.of_results:
             changes = self._along(values, {}, directions[0], ())[0]
             return [changes[k] for k in self.open.indices]
@@ -162,10 +163,10 @@ class Derivative:
     ) -> np.ndarray:
         """The second derivative of one result, from a Hessian-vector product for each entry."""
         shape, kind = self.outputs[index]
-        tangent = np.zeros(shape, kind)
+        tangent: np.ndarray = np.zeros(shape, kind)
         for entry in np.ndindex(shape):
             for unit in (1, 1j) if kind is complex else (1,):
-                cotangent = np.zeros(shape, kind)
+                cotangent = np.zeros_like(tangent)
                 cotangent[entry] = np.conj(unit)
                 curvatures = self._along(values, {index: cotangent}, first, [*second])[1]
                 pairs = zip(curvatures, second.values(), strict=True)

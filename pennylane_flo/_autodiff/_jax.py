@@ -6,7 +6,6 @@ many more leading axes, of length 1 where it is not mapped.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -66,6 +65,7 @@ def differentiable_once(arrays: Sequence[Any], reason: str) -> Sequence[Any]:
 def _shapes(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
     """The shape and type of each result."""
     batch = np.broadcast_shapes(*(operand.shape[:depth] for operand in operands)) if depth else ()
+    kinds: Sequence[tuple]
     if derivative.open.of_results:
         kinds = [derivative.outputs[k] for k in derivative.open.indices]
     else:

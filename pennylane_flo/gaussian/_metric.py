@@ -84,7 +84,7 @@ def _planes_are_cheaper(circuit: Circuit, speeds: Jacobians, directions: int) ->
     rotations = sum(len(s.schedule.pairs) for s in circuit.steps if isinstance(s, Rotations))
     column = 1e7 * len(circuit.steps) + 10 * circuit.size**3 + 40 * rotations * circuit.size
     fits = 0 < planes * circuit.size <= _MOST_PLANE_ENTRIES
-    return fits and planes**2 * (8 * circuit.size + 300) < directions * column
+    return bool(fits and planes**2 * (8 * circuit.size + 300) < directions * column)
 
 
 def _columns(circuit: Circuit, jacobians: Jacobians, chosen: np.ndarray) -> Iterator[np.ndarray]:

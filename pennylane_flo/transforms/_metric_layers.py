@@ -153,7 +153,7 @@ def layers_of(tape: QuantumScript) -> list[list[int]]:
 def measured_layers(
     tape: QuantumScript, chosen: Collection[int], diagonal: bool
 ) -> tuple[Sequence[QuantumScript], Callable]:
-    """Tapes for the entries between the ``chosen`` parameters, and what makes the metric of them."""
+    """Tapes for the entries between the ``chosen`` parameters, and what assembles the metric."""
     rows = {
         tape.par_info[index]["op_idx"]: row
         for row, index in enumerate(tape.trainable_params)

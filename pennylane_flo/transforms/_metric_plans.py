@@ -1,8 +1,7 @@
 """The metric of a tape from its plan, by the arguments that the tape was built from."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from math import prod
 from typing import Any
 
@@ -12,7 +11,6 @@ import pennylane as qp
 from autograd.core import VJPNode
 from autograd.tracer import new_box
 from pennylane.exceptions import DeviceError
-from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
@@ -22,7 +20,7 @@ from pennylane_flo._boxes import Array, FirstOrderOnly, columns
 from pennylane_flo._checks import check_entries
 from pennylane_flo._evaluation import pure_circuit
 from pennylane_flo._pennylane import batch_size_of, concrete, is_differentiated, unrecorded
-from pennylane_flo._program import Goal, Obstacle, Value, Values, bound
+from pennylane_flo._program import Goal, Obstacle, Value, bound
 from pennylane_flo._reading import Chain, SlotTable, explained, is_read_by_slots, read
 from pennylane_flo.gaussian import Circuit
 from pennylane_flo.transforms._metric_layers import layers_of

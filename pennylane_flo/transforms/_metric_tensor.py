@@ -27,7 +27,7 @@ def _expanded(
 
 
 def _by_arguments(metric: Any, cjac: Any, tape: QuantumScript) -> Any:
-    """The metric by the QNode's arguments, from that by the gates' and the Jacobian between them."""
+    """The metric by the QNode's arguments, from that by the gates' and their Jacobian."""
     result = qp.metric_tensor.classical_cotransform(metric, cjac, tape)
     is_number = not isinstance(cjac, tuple) and qp.math.ndim(cjac) == 1
     return qp.math.reshape(result, ()) if is_number and not _is_one_rotation(tape) else result

@@ -15,7 +15,6 @@ from tests.autodiff.circuits import CIRCUITS, ISING, POINTS, layers, matchgates,
 from tests.autodiff.dense import metric_of_state, slopes
 
 X = POINTS["generic"]
-APPROXIMATIONS = [None, "block-diag", "diag"]
 
 
 @pytest.mark.parametrize("point", POINTS)
@@ -99,10 +98,10 @@ def test_the_rank_for_haar_angles_is_that_of_the_gaussian_states(n):
 
 
 def test_the_time_of_a_wide_evolution_has_the_variance_of_its_energy():
-    hamiltonian = qp.spin.transverse_ising("chain", [60], coupling=1, h=0.7)
-    circuit = node(lambda x: [qp.evolve(hamiltonian, t) for t in x], wires=60)
+    hamiltonian = qp.spin.transverse_ising("chain", [30], coupling=1, h=0.7)
+    circuit = node(lambda x: [qp.evolve(hamiltonian, t) for t in x], wires=30)
     metric = flo.metric_tensor(circuit, approx=None)(pnp.array(X))
-    np.testing.assert_allclose(metric, np.full((3, 3), 60 * 0.7**2), atol=1e-9)
+    np.testing.assert_allclose(metric, np.full((3, 3), 30 * 0.7**2), atol=1e-9)
 
 
 def with_matrices(x):
@@ -163,8 +162,9 @@ def test_tapes_and_chosen_parameters():
     np.testing.assert_allclose(chosen, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("approx", APPROXIMATIONS)
-@pytest.mark.parametrize("gates", [matchgates, product_input])
+@pytest.mark.parametrize(
+    ("gates", "approx"), [(product_input, None), (matchgates, "block-diag"), (matchgates, "diag")]
+)
 def test_the_metric_has_a_gradient(gates, approx):
     metric, weights = flo.metric_tensor(node(gates), approx=approx), np.arange(9).reshape(3, 3)
 

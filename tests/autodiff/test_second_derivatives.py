@@ -16,18 +16,24 @@ from tests.reference import pauli_sum
 
 X, VECTOR = POINTS["generic"], np.array([0.5, 2.0, -1.0])
 OBSERVABLE = pauli_sum(range(4), seed=1, terms=30)
+MATRIX = qp.matrix(OBSERVABLE, range(4))
 
 
 def energy():
     return qp.expval(OBSERVABLE)
 
 
+def dense_energy():
+    """The same, as one matrix, which default.qubit evaluates faster."""
+    return qp.expval(qp.Hermitian(MATRIX, range(4)))
+
+
 def hessian(function, x):
     return qp.jacobian(qp.jacobian(function))(pnp.array(x))
 
 
-def check(circuit, x=X):
-    expected = hessian_of_result(circuit.func, x, 4)
+def check(circuit, x=X, reference=None):
+    expected = hessian_of_result((reference or circuit).func, x, 4)
     assert np.abs(expected).max() > 0.01
     np.testing.assert_allclose(hessian(circuit, x), expected, atol=2e-6 * np.abs(expected).max())
 
@@ -35,7 +41,7 @@ def check(circuit, x=X):
 @pytest.mark.parametrize("point", POINTS)
 @pytest.mark.parametrize("gates", CIRCUITS)
 def test_pauli_sums_after_gaussian_circuits(gates, point):
-    check(node(gates, energy), POINTS[point])
+    check(node(gates, energy), POINTS[point], node(gates, dense_energy))
 
 
 def trained_read_out(x):
@@ -71,7 +77,7 @@ def turned_orbitals(x):
     "gates", [trained_read_out, trained_coefficients, tilting_evolution, turned_orbitals]
 )
 def test_other_trained_numbers(gates, point):
-    check(node(gates, energy), POINTS[point])
+    check(node(gates, energy), POINTS[point], node(gates, dense_energy))
 
 
 def test_a_batch():
