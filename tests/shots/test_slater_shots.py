@@ -3,11 +3,12 @@
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 import pennylane_flo as flo
-from pennylane_flo._lowering import Chain, lower
 from pennylane_flo.gaussian import exact_states, slater_of_circuit, slater_of_covariance
+from tests.effort import examples
+from tests.plans import circuit_of
 from tests.reference import fits, random_covariance, run
 
 SHOTS = 20_000
@@ -19,12 +20,12 @@ def passive(bits, seed=1):
 
 
 def both_forms(gates, n):
-    circuit = lower(qp.tape.make_qscript(gates)().operations, Chain(range(n))).circuit
+    circuit = circuit_of(qp.tape.make_qscript(gates)().operations, n)
     covariance = exact_states(circuit, np.arange(2 * n))[0]
     return slater_of_circuit(circuit, n), slater_of_covariance(covariance)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(st.lists(st.integers(0, 1), min_size=1, max_size=7), st.integers(0, 10**6))
 def test_both_forms_have_the_distribution_of_a_state_vector(bits, seed):
     n = len(bits)
