@@ -6,12 +6,12 @@ many more leading axes, of length 1 where it is not mapped.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 from jax.extend.core import Primitive
+from jax.flatten_util import ravel_pytree
 from jax.interpreters import ad, batching, mlir
 from pennylane.exceptions import DeviceError
 
@@ -28,6 +28,22 @@ def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output])
     return _primitive.bind(*tensors, derivative=derivative, depth=0)
 
 
+def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Any, Any]:
+    """The real arrays ``function(arguments)`` as one vector, and its derivative by all entries."""
+    point, unravel = ravel_pytree(list(arguments))
+    vector, pullback = jax.vjp(lambda x: _flat(function(unravel(x))), point)
+    if len(vector) <= len(point):
+        return vector, jax.vmap(pullback)(jax.numpy.eye(len(vector), dtype=vector.dtype))[0]
+    push = jax.linear_transpose(lambda cotangent: pullback(cotangent)[0], vector)
+    return vector, jax.vmap(push)(jax.numpy.eye(len(point), dtype=point.dtype))[0].T
+
+
+@jax.jit
+def _flat(arrays: Sequence[Any]) -> Any:
+    """Compiled, it is one operation for JAX to follow, and not one for each array."""
+    return jax.numpy.concatenate([array.ravel() for array in arrays])
+
+
 def refusing(array: Any, reason: str) -> Any:
     """The same array, whose derivative raises a ``DeviceError``."""
     same = jax.custom_jvp(lambda value: value)
@@ -39,9 +55,17 @@ def refusing(array: Any, reason: str) -> Any:
     return same(array)
 
 
+def differentiable_once(arrays: Sequence[Any], reason: str) -> Sequence[Any]:
+    """The same arrays, whose second derivative raises a ``DeviceError``."""
+    same = jax.custom_jvp(lambda values: values)
+    same.defjvp(lambda values, tangents: (refusing(values[0], reason), tangents[0]))
+    return same(list(arrays))
+
+
 def _shapes(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
     """The shape and type of each result."""
     batch = np.broadcast_shapes(*(operand.shape[:depth] for operand in operands)) if depth else ()
+    kinds: Sequence[tuple]
     if derivative.open.of_results:
         kinds = [derivative.outputs[k] for k in derivative.open.indices]
     else:
@@ -73,9 +97,28 @@ def _now(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
     return [*map(jax.numpy.asarray, _on_host(derivative, depth, shapes, *operands))]
 
 
-def _later(*operands: Any, derivative: Derivative, depth: int) -> list[Any]:
-    shapes = _shapes(*operands, derivative=derivative, depth=depth)
-    return jax.pure_callback(partial(_on_host, derivative, depth, shapes), shapes, *operands)
+def _later(context: Any, *operands: Any, derivative: Derivative, depth: int) -> list[Any]:
+    """The callback. ``jax.pure_callback`` would first copy each operand into a JAX array.
+
+    It has one spare result, so that it is never the last instruction of a compiled function. There
+    jaxlib 0.7.1 aborts the process, if the function also stacks some dozens of angles.
+    """
+    shapes, spare = context.avals_out, np.zeros((), bool)
+
+    def callback(*arrays: np.ndarray) -> list[np.ndarray]:
+        return [*_on_host(derivative, depth, shapes, *arrays), spare]
+
+    context = context.replace(avals_out=[*shapes, jax.typeof(spare)])
+    results, _, _ = mlir.emit_python_callback(
+        context,
+        callback,
+        None,
+        operands,
+        context.avals_in,
+        context.avals_out,
+        has_side_effect=False,
+    )
+    return list(results)[:-1]
 
 
 def _jvp(operands: Any, tangents: Any, *, derivative: Derivative, depth: int) -> tuple[list, list]:
@@ -129,7 +172,7 @@ def _mapped(operands: Any, axes: Any, *, derivative: Derivative, depth: int) -> 
 
 _primitive.def_impl(_now)
 _primitive.def_abstract_eval(_shapes)
-mlir.register_lowering(_primitive, mlir.lower_fun(_later, multiple_results=True))
+mlir.register_lowering(_primitive, _later, cacheable=False)
 ad.primitive_jvps[_primitive] = _jvp
 ad.primitive_transposes[_primitive] = _transpose
 batching.primitive_batchers[_primitive] = _mapped

@@ -18,7 +18,6 @@ from pennylane_flo._pennylane._gradient_transforms import (
     has_stale_shift_rule,
     with_rebindable_gates,
 )
-from pennylane_flo._pennylane._metric_tensor import metric_tensor
 from pennylane_flo._pennylane._operators import (
     DECOMPOSED_BY_VALUE,
     decomposes_by_value,
@@ -96,7 +95,6 @@ __all__ = [
     "matrix_of",
     "may_be_stale",
     "measurement_name",
-    "metric_tensor",
     "one_level",
     "parameters",
     "parts_of",

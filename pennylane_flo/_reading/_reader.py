@@ -216,6 +216,10 @@ def _unnamed(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instructio
             "its Hamiltonian depends on time (cut the pulse into short steps, and apply qp.evolve "
             "of the Hamiltonian at each step's time)"
         )
+    is_phase = isinstance(op, Controlled) and type(op.base) is qp.GlobalPhase
+    if is_phase and len(op.control_wires) == 1:
+        angle = -op.data[0] if op.control_values[0] else op.data[0]  # Gaussian, even if trained.
+        return by_name(qp.RZ, angle, wires[:1], at)
     is_small = len(wires) <= MAX_MATRIX_WIRES and op.has_matrix
     # default.qubit too decomposes a trainable power rather than take its matrix.
     has_matrix = is_small and not (isinstance(op, Pow) and is_trainable(op))

@@ -13,7 +13,7 @@ from pennylane_flo.gaussian._dissipation import (
     lindblad_maps as lindblad_maps,
 )
 from pennylane_flo.gaussian._entropy import entropy as entropy, entropy_gradient as entropy_gradient
-from pennylane_flo.gaussian._metric import metric as metric
+from pennylane_flo.gaussian._metric import metric as metric, overlap_weight as overlap_weight
 from pennylane_flo.gaussian._normal_form import (
     mirrored as mirrored,
     normal_form as normal_form,
