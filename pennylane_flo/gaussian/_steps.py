@@ -1,4 +1,4 @@
-"""What a circuit is lowered to: a list of plain steps, and the states that they act on."""
+"""What the engine runs: a list of plain steps, and the states that they act on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

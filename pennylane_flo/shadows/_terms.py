@@ -12,7 +12,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 from scipy import sparse
 
-from pennylane_flo._checks import check_entries
+from pennylane_flo._checks import check_entries, openfermion_advice
 from pennylane_flo._kernels import kernel
 from pennylane_flo._program import monomials_of
 from pennylane_flo._reading import Chain
@@ -106,7 +106,7 @@ def _sentence(operator: Any) -> dict[Any, Any]:
     if not isinstance(operator, qp.operation.Operator):
         raise TypeError(
             "Expected a Pauli sum, a FermiWord, a FermiSentence or a list of them, "
-            f"not {type(operator).__name__}."
+            f"not {type(operator).__name__}.{openfermion_advice(operator)}"
         )
     if operator.pauli_rep is None:
         raise ValueError(

@@ -15,7 +15,7 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.typing import TensorLike
 
-from pennylane_flo._checks import checked_array
+from pennylane_flo._checks import checked_array, openfermion_advice
 from pennylane_flo._pennylane import concrete, is_differentiated, is_tensor
 
 Spelling: TypeAlias = Operator | PauliSentence | PauliWord | FermiSentence | FermiWord
@@ -105,14 +105,10 @@ def _sentence(operator: Spelling, name: str) -> PauliSentence | FermiSentence:
             f"Lindblad: {name} is an {kind}, as autograd makes of `number * operator`. Put the "
             "trained number on the right: `operator * number`."
         )
-    if any(base.__module__.startswith("openfermion") for base in type(operator).__mro__):
-        direct = kind in ("FermionOperator", "QubitOperator")
-        argument = "operator" if direct else "openfermion.get_fermion_operator(operator)"
-        raise TypeError(
-            f"Lindblad: {name} is OpenFermion's {kind}. Convert it with "
-            f"qp.from_openfermion({argument})."
-        )
-    raise TypeError(f"Lindblad: {name} must be a Fermi operator or a Pauli sum; got {kind}.")
+    raise TypeError(
+        f"Lindblad: {name} must be a Fermi operator or a Pauli sum; got {kind}."
+        + openfermion_advice(operator)
+    )
 
 
 def _pauli_words(

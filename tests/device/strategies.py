@@ -6,7 +6,7 @@ import numpy as np
 import pennylane as qp
 from hypothesis import strategies as st
 
-from tests.lowering.examples import GATES
+from tests.reading.examples import GATES
 
 N = 4
 

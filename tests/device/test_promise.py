@@ -10,7 +10,7 @@ import pennylane_flo as flo
 from pennylane_flo._reading._reader import GATES as RULES
 from tests.device.strategies import ANGLES, NAMED, N, named_gates, supported_gates, wires_of
 from tests.effort import examples
-from tests.lowering.examples import GATES
+from tests.reading.examples import GATES
 from tests.reference import fits, flat, pauli_sum, random_covariance
 
 SEEDS = st.integers(0, 1000)
@@ -88,9 +88,11 @@ def test_the_draws_cover_pennylanes_gates_and_our_table():
     assert len(NAMED) > 45
     tried = {type(make()) for make in GATES.values()}
     elsewhere = {flo.GaussianState, qp.Barrier, qp.WireCut, qp.Snapshot, qp.ops.MidMeasure}
-    elsewhere.add(flo.SlaterDeterminant)
+    elsewhere |= {flo.SlaterDeterminant, flo.Lindblad, qp.BasisState, qp.BasisEmbedding}
+    # Gates that are not Gaussian are drawn by `any_gates`.
+    tried |= {*NAMED, qp.PauliRot, qp.MultiRZ}
     untried = {cls for cls in RULES if not issubclass(cls, qp.operation.Channel)} - tried
-    assert untried == elsewhere
+    assert untried == elsewhere - tried
 
 
 @examples(100)

@@ -50,6 +50,11 @@ def damped_ends(n):
     qp.ResetError(1.0, 0.0, n - 1)
 
 
+def lindblad(n):
+    hops = qp.FermiC(1) * qp.FermiA(2) + qp.FermiC(2) * qp.FermiA(1)
+    flo.Lindblad(hops, [qp.FermiC(0), 0.5 * qp.FermiA(2)], 0.4, wires=range(n))
+
+
 def dephased_ends(n):
     qp.ResetError(0.2, 0.1, 0)
     qp.ThermalRelaxationError(0.1, 1.0, 0.5, 0.3, n - 1)
@@ -85,6 +90,7 @@ ROWS = {
     "Chain": [[chain]],
     "Chain, tilted": [[tilt, chain, tilt]],
     "Chain with amplitude damping on an end wire": [[chain, damped_ends, chain]],
+    "Chain with `flo.Lindblad`": [[chain, lindblad, chain]],
     "Chain with `qp.measure`": [[chain, measure, chain]],
     "Chain, then a last layer of Pauli noise or damping": [[chain, layer_of_noise]],
     "Chain, then a last layer of any one-qubit channels": [[chain, layer_of_any_channels]],

@@ -8,7 +8,7 @@ from pennylane.exceptions import DeviceError, WireError
 from scipy.sparse import csr_matrix
 
 import pennylane_flo as flo
-from tests.lowering.examples import GATES, PI, orthogonal
+from tests.reading.examples import GATES, PI, orthogonal
 from tests.reference import (
     agree,
     dense_majorana_matrix,

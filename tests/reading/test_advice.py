@@ -48,7 +48,7 @@ def test_the_named_device_runs_the_whole_circuit(extra, device):
     assert "lightning" not in advice(circuit, 100)
 
 
-def test_a_gate_without_a_lowering_names_the_device_that_holds_a_smaller_circuit():
+def test_a_gate_that_cannot_be_read_names_the_device_that_holds_a_smaller_circuit():
     def circuit():
         qp.QFT(range(8))
         return qp.expval(qp.X(0))
