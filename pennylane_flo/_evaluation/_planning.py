@@ -57,7 +57,7 @@ def plans_for(program: Program, make: Callable[[Framed], P]) -> list[P] | Obstac
 
 
 def _cheapest(program: Program, make: Callable[[Framed], P]) -> P | Obstacle:
-    """The plan with the fewest terms, among those of the best frames."""
+    """The quickest plan, among those of the best frames."""
     best: P | None = None
     obstacles = []
     for framed in islice(framings(program), _MOST_FRAMES):
@@ -66,7 +66,7 @@ def _cheapest(program: Program, make: Callable[[Framed], P]) -> P | Obstacle:
             obstacles.append(plan)
         elif plan.terms == 1 or not plan.has_expansions:
             return plan
-        elif best is None or plan.terms < best.terms:
+        elif best is None or _effort(plan) < _effort(best):
             best = plan
     if best is not None:
         return best
@@ -74,6 +74,11 @@ def _cheapest(program: Program, make: Callable[[Framed], P]) -> P | Obstacle:
     if obstacles[0] in past_limit:
         return min(past_limit, key=lambda obstacle: obstacle.terms or 0)
     return obstacles[0]
+
+
+def _effort(plan: Plan) -> tuple[float, int]:
+    """Of plans that all take no time to speak of, the one with the fewest terms is best."""
+    return max(plan.seconds, 0.01), plan.terms
 
 
 def _attempt(make: Callable[[Framed], P], framed: Framed) -> P | Obstacle:

@@ -88,9 +88,9 @@ def test_the_draws_cover_pennylanes_gates_and_our_table():
     assert len(NAMED) > 45
     tried = {type(make()) for make in GATES.values()}
     elsewhere = {flo.GaussianState, qp.Barrier, qp.WireCut, qp.Snapshot, qp.ops.MidMeasure}
-    elsewhere |= {flo.SlaterDeterminant, flo.Lindblad, qp.BasisState, qp.BasisEmbedding}
-    # Gates that are not Gaussian are drawn by `any_gates`.
-    tried |= {*NAMED, qp.PauliRot, qp.MultiRZ}
+    elsewhere |= {flo.SlaterDeterminant, qp.BasisState, qp.BasisEmbedding}
+    # Gates that are not Gaussian are drawn by `any_gates`, with their inverses and powers.
+    tried |= {*NAMED, qp.PauliRot, qp.MultiRZ, qp.ops.Adjoint, qp.ops.Pow}
     untried = {cls for cls in RULES if not issubclass(cls, qp.operation.Channel)} - tried
     assert untried == elsewhere - tried
 
