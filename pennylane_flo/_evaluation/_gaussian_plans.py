@@ -3,12 +3,16 @@
 Each rule here lists what is known to be exact. Whatever else a program holds is an obstacle.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
+import numpy as np
+
 from pennylane_flo._evaluation._schedule import scheduled
+from pennylane_flo._kernels import Z
 from pennylane_flo._passes import framings
 from pennylane_flo._program import (
+    DIRECTION_ROUNDING,
     Block,
     Covariance,
     DensityMatrix,
@@ -31,6 +35,7 @@ from pennylane_flo._program import (
     Value,
     Variance,
     is_open,
+    stand_in,
     transfer_of,
 )
 from pennylane_flo.gaussian import Circuit
@@ -73,11 +78,12 @@ def _pure_steps(program: Program) -> Value[Circuit] | Obstacle:
     for gate in _ends(program):
         if isinstance(gate, Noise):
             return _blamed(gate)
-    for gates in program.outputs.values():
-        if trained := [gate.origin for gate in gates if is_open(transfer_of(gate))]:
-            return Obstacle("{0} is trained, and is not Gaussian there", trained[:1])
     try:
-        scene = scheduled(program)[-1].scene
+        last = [g for wire, gates in program.outputs.items() for g in _pulled_back(wire, gates)]
+        *gates, probe = program.instructions
+        scene = scheduled(program._replace(instructions=[*gates, *last, probe], outputs={}))[
+            -1
+        ].scene
     except Obstacle as obstacle:
         return obstacle
     if not scene.pure:
@@ -86,6 +92,21 @@ def _pure_steps(program: Program) -> Value[Circuit] | Obstacle:
     if scene.circuit.batch > 1:
         return Obstacle("it has a batch of parameters")
     return scene.source
+
+
+def _pulled_back(wire: int, gates: Sequence[Instruction]) -> Iterator[Rotation]:
+    """A read-out's trained gates, moved before its constant ones. There each must turn about Z."""
+    turn = np.eye(3)
+    for gate in gates:
+        if not is_open(transfer := transfer_of(gate)):
+            turn = stand_in(transfer)[0, 1:, 1:] @ turn
+            continue
+        if isinstance(gate, Rotation) and len(gate.words) == 1:
+            x, y, z = turn[gate.words[0][0][1] - 1]
+            if max(abs(x), abs(y)) <= DIRECTION_ROUNDING:
+                yield gate._replace(words=(((wire, Z),),), weights=(gate.weights[0] * round(z),))
+                continue
+        raise Obstacle("{0} is trained, and is not Gaussian there", [gate.origin])
 
 
 def _ends(program: Program) -> Iterator[Instruction]:

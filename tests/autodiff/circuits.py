@@ -75,6 +75,7 @@ def product_input(x):
     flo.HaarActiveFLO(wires=range(4), seed=3)
     qp.IsingXX(x[2], [1, 2])
     qp.RY(0.4, 3)
+    qp.Y(1), qp.H(1), qp.RX(x[0], 1)
 
 
 def powers(x):
