@@ -24,6 +24,7 @@ from pennylane_flo.templates import (
     GaussianUnitary,
     HaarActiveFLO,
     HaarPassiveFLO,
+    Lindblad,
     SlaterDeterminant,
     synthesize,
 )
@@ -41,6 +42,7 @@ __all__ = [
     "GaussianUnitary",
     "HaarActiveFLO",
     "HaarPassiveFLO",
+    "Lindblad",
     "SlaterDeterminant",
     "active_angles",
     "benchmarking",

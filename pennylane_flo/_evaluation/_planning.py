@@ -10,10 +10,11 @@ from pennylane_flo._evaluation._expansion import is_branching
 from pennylane_flo._evaluation._plans import Plan
 from pennylane_flo._evaluation._scene import Scene
 from pennylane_flo._evaluation._schedule import scheduled
-from pennylane_flo._passes import Framed, branches, framings
+from pennylane_flo._passes import Framed, branches, framings, without_idle_wires
 from pennylane_flo._program import (
     GaussianInput,
     Goal,
+    Lindbladian,
     Measurement,
     Noise,
     Obstacle,
@@ -40,6 +41,7 @@ _WORTH_SPLITTING = 0.05
 
 def plans_for(program: Program, make: Callable[[Framed], P]) -> list[P] | Obstacle:
     """Plans that together serve every request, or what is in the way."""
+    program = without_idle_wires(program)
     whole = _cheapest(program, make)
     if not isinstance(whole, Obstacle) and whole.seconds < _WORTH_SPLITTING:
         return [whole]
@@ -144,7 +146,8 @@ def gaussian_form(
 ) -> GaussianForm | Obstacle:
     """A form of a program with the goal ``UNITARY`` that ``suits``, or the gates in its way."""
     for gate in program.instructions:
-        if isinstance(gate, Noise | Measurement | GaussianInput) or gate.condition is not None:
+        kinds = Noise | Lindbladian | Measurement | GaussianInput
+        if isinstance(gate, kinds) or gate.condition is not None:
             return unfit_gate(gate.origin, "it is not a Gaussian unitary")
     obstacles = []
     for framed in framings(program):

@@ -21,6 +21,9 @@ MAX_DENSE_WIRES = 9
 MAX_OUTCOME_WIRES = 26
 """The most wires for which a result lists every bit string."""
 
+IdleColumns = tuple[int, ...]
+"""Where a result's columns for the wires that were left out go, as ``numpy.insert`` takes it."""
+
 
 class PauliSum(NamedTuple):
     """``Σ coefficient word``. Single words of one ``group`` are read from the same shots."""
@@ -121,6 +124,7 @@ class Sample(NamedTuple):
 
     of: Subject
     dtype: DTypeLike | None = None
+    idle: IdleColumns = ()
 
 
 class Frequency(NamedTuple):
@@ -128,6 +132,7 @@ class Frequency(NamedTuple):
 
     of: Subject
     all_outcomes: bool = False
+    idle: IdleColumns = ()
 
 
 class Strings(NamedTuple):
@@ -176,6 +181,7 @@ class Shadow(NamedTuple):
     seed: int | None
     observables: Sequence[PauliSum] | None = None
     k: int = 1
+    idle: IdleColumns = ()
 
 
 Statistic = Mean | Variance | Distribution | Sample | Frequency | Strings
@@ -189,6 +195,15 @@ def check_outcomes(wires: int) -> None:
             f"it has 2^{wires} entries, where the limit is {MAX_OUTCOME_WIRES} wires. Pass fewer "
             "wires, use qp.Projector for one bit string, or use sample or counts with shots. For "
             "the natural gradient, give step() metric_tensor_fn=flo.metric_tensor(qnode)."
+        )
+
+
+def check_dense(wires: int) -> None:
+    """Refuse the density matrix of too many wires."""
+    if wires > MAX_DENSE_WIRES:
+        raise Inexact(
+            f"it needs the density matrix of {wires} wires, where the limit is {MAX_DENSE_WIRES}. "
+            "Use fewer wires, a sum of Pauli words, or flo.covariance."
         )
 
 

@@ -20,6 +20,7 @@ NAMES = (
     "frames",
     "expansions",
     "trajectories",
+    "dissipation",
     "gradients",
     "training",
     "sampler",

@@ -104,7 +104,12 @@ def check_kicked_ising(value, exact, difference):
     assert difference < 1e-12
 
 
+def check_transport(first, inside, current, slope):
+    assert (first, current, slope) == (-0.2, 0.4, 0.24) and inside < 1e-12
+
+
 CHECKS = {
+    "transport": check_transport,
     "kicked_ising": check_kicked_ising,
     "quench": check_quench,
     "monitored_chain": check_monitored_chain,
