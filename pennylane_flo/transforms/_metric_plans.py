@@ -21,7 +21,7 @@ from pennylane_flo._checks import check_entries
 from pennylane_flo._evaluation import pure_circuit
 from pennylane_flo._pennylane import batch_size_of, concrete, is_differentiated, unrecorded
 from pennylane_flo._program import Goal, Obstacle, Value, bound
-from pennylane_flo._reading import Chain, SlotTable, explained, is_read_by_slots, read
+from pennylane_flo._reading import Chain, SlotTable, describe, explained, is_read_by_slots, read
 from pennylane_flo.gaussian import Circuit
 from pennylane_flo.transforms._metric_layers import layers_of
 
@@ -41,24 +41,26 @@ def planned_metric(
     if any("float" not in qp.math.get_dtype_name(argument) for argument in arguments):
         raise _refusal("its trainable arguments are not all real floating-point numbers")
     rule = rule_for(arguments)
-    found: list[tuple[Binding, np.ndarray]] = []
+    found: list[tuple[Binding, np.ndarray, list[str]]] = []
 
     def parameters_at(arguments: Sequence[Any]) -> list[TensorLike]:
         tape = tape_at(arguments)
         parameters = _Parameters(tape, wires)
         check_entries(parameters.size * count, "The Jacobian of this metric's gates", DeviceError)
         arrays = parameters.take_real_arrays()
-        found.append((parameters.binding(approx is None), parameters.groups(tape, approx)))
+        bind, groups = parameters.binding(approx is None), parameters.groups(tape, approx)
+        found.append((bind, groups, parameters.read_late))
         return arrays
 
     vector, jacobian = rule.jacobian(parameters_at, [*map(_unmarked, arguments)])
-    [(bind, groups)] = found
+    [(bind, groups, suspects)] = found
 
     def metric(values: Sequence[Array]) -> list[Array]:
         try:
             return [grouped_metric(*values, bind, groups)]
         except FirstOrderOnly:
-            raise _refusal("one of its gates has a derivative only in reverse mode") from None
+            names = " or ".join(suspects[:4]) or "one of its gates"
+            raise _refusal(f"{names} has a derivative only in reverse mode") from None
 
     [result] = rule.apply(metric, [vector, jacobian], [Output((count, count), float)])
     return qp.numpy.tensor(result) if isinstance(result, np.ndarray) else result, jacobian
@@ -76,7 +78,12 @@ def _refusal(reason: str) -> DeviceError:
 
 
 class _Parameters:
-    """The trained tensors of a tape, laid out in one real vector. Each use has its own place."""
+    """The trained tensors of a tape, laid out in one real vector. Each use has its own place.
+
+    Attributes:
+        size: The length of that vector.
+        read_late: The names of the trained operations that cannot be read without their values.
+    """
 
     def __init__(self, tape: QuantumScript, wires: Wires | None) -> None:
         if tape.shots:
@@ -93,7 +100,8 @@ class _Parameters:
             raise _refusal("no gate depends on the trainable arguments")
         self._is_known = not any(map(qp.math.is_abstract, self._tensors))
         self._owners = [self._split.owners[k] for k in self._places]
-        self._is_read_by_slots = all(is_read_by_slots(tape.operations[k]) for k in self._owners)
+        trained = [tape.operations[k] for k in dict.fromkeys(self._owners)]
+        self.read_late = [describe(op) for op in trained if not is_read_by_slots(op)]
         self._shapes = [tuple(tensor.shape) for tensor in self._tensors]
         self._are_complex = ["complex" in str(tensor.dtype) for tensor in self._tensors]
         pairs = zip(self._shapes, self._are_complex, strict=True)
@@ -121,7 +129,7 @@ class _Parameters:
 
     def binding(self, may_refuse_later: bool) -> Binding:
         """Plan now if no gate needs its trained values; else each time that they arrive."""
-        if not self._is_read_by_slots or any(self._are_complex):
+        if self.read_late or any(self._are_complex):
             if not (self._is_known or may_refuse_later):
                 raise _refusal("its gates cannot be read before their values are known")
             return self._read_and_bind

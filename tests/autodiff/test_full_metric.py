@@ -191,6 +191,12 @@ def test_other_circuits_are_refused_by_name_and_keep_their_layers(extra, name):
     assert np.trace(flo.metric_tensor(circuit)(pnp.array(X))) > 0.5
 
 
+def test_a_trained_lindblad_equation_is_refused_by_name():
+    circuit = node(lambda x: flo.Lindblad(ISING, [qp.fermi.FermiA(0)], x[0], range(4)))
+    with pytest.raises(DeviceError, match="full metric.*Lindblad"):
+        flo.metric_tensor(circuit, approx=None)(pnp.array(X))
+
+
 def test_constants_stay_constant_after_a_transform():
     def gates(x):
         qp.IsingXX(x[0], [0, 1]), qp.PhaseFlip(0.0, 0), qp.RZ(x[1], 0)
