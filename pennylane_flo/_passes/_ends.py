@@ -117,13 +117,29 @@ def peeled(program: Program, has_sums: bool = False) -> Program:
         if moved_indices := indices[len(indices) - _through_last(ends) :]:
             moved = [gates[k] for k in moved_indices]
             replaced |= dict.fromkeys(moved_indices, ())
-            if (gaussian := _gaussian_product(moved)) is None:
-                outputs[wire] = moved
-            else:
+            if (gaussian := _gaussian_product(moved)) is not None:
                 replaced[moved_indices[-1]] = gaussian
+            elif has_sums:
+                replaced[moved_indices[0]], outputs[wire] = _first_turn_about_z(moved)
+            else:
+                outputs[wire] = moved
     if replaced:
         gates = [new for k, gate in enumerate(gates) for new in replaced.get(k, (gate,))]
     return program._replace(instructions=gates, inputs=inputs, outputs=outputs)
+
+
+def _first_turn_about_z(gates: list[Instruction]) -> tuple[list[Instruction], list[Instruction]]:
+    """The rotation about Z that a read-out begins with, and the rest.
+
+    Left in the read-out, it would make two words of a measured letter, and each costs a whole sum.
+    """
+    first = gates[0]
+    if type(first) is not Turn:
+        return [], gates
+    turn, *rest = rotations_of(first.matrix, first.wires[0], first.origin, ANGLE_ROUNDING)
+    if turn.turns is not None or tilts(turn):
+        return [], gates
+    return [turn], [*rest, *gates[1:]]
 
 
 def _through_last(flags: Sequence[bool]) -> int:
