@@ -83,6 +83,12 @@ def _term(term, wires):
     return matrix
 
 
+def wires_of(gate):
+    """The words that make an input block may have strings over other wires in the vacuum."""
+    words = [term.word for term in gate.products] if isinstance(gate, Expansion) else []
+    return tuple(dict.fromkeys([*gate.wires, *(wire for word in words for wire, _ in word)]))
+
+
 def operators_of(gate, item):
     """The Kraus operators of an instruction, in one circuit of the batch."""
     match gate:
@@ -114,7 +120,7 @@ def operators_of(gate, item):
         case KrausChannel():
             return bound(gate.operators, TRAINED)
         case Expansion():
-            terms = [_term(term, gate.wires) for term in gate.products]
+            terms = [_term(term, wires_of(gate)) for term in gate.products]
             return [np.tensordot(_row(gate.coefficients, item), terms, 1)]
     raise TypeError(gate)
 
@@ -136,7 +142,7 @@ def _stepped(states, gate, item):
         return gate.condition.function(*(bits[column] for column in gate.condition.columns))
 
     return {
-        bits: after(rho, operators, gate.wires) if acts(bits) else rho
+        bits: after(rho, operators, wires_of(gate)) if acts(bits) else rho
         for bits, rho in states.items()
     }
 

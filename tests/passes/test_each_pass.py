@@ -55,6 +55,7 @@ PASSES = {
     "fused": lambda p, rng: fused(p),
     "with_input_blocks": lambda p, rng: with_input_blocks(p),
     "peeled": lambda p, rng: peeled(p),
+    "peeled beside sums": lambda p, rng: peeled(simplified(p), has_sums=True),
     "expanded": lambda p, rng: expanded(p),
 }
 
