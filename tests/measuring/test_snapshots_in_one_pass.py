@@ -1,5 +1,7 @@
 """All the snapshots of a circuit are taken while it runs once."""
 
+from functools import partial
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -61,7 +63,7 @@ def test_a_batch():
 
 
 def test_with_noise():
-    noise = lambda: qp.DepolarizingChannel(0.1, "a")
+    noise = partial(qp.DepolarizingChannel, 0.1, "a")
     assert_like("default.mixed", lambda: qp.expval(qp.Z(2) @ qp.Z("a")), extra=noise)
 
 
