@@ -17,6 +17,37 @@ def apply(function: Function, tensors: Sequence[Any], outputs: Sequence[Output])
     return _evaluate(Derivative.of(function, len(tensors), outputs).training(trained), *tensors)
 
 
+def jacobian(function: Function, arguments: Sequence[Any]) -> tuple[Any, Any]:
+    """The real arrays ``function(arguments)`` as one vector, and its derivative by all entries.
+
+    Each array is pulled back by itself, since most depend on a small part of the graph.
+    """
+    with torch.enable_grad():
+        inputs = [argument.clone().requires_grad_() for argument in arguments]
+        outputs = function(inputs)
+        width = sum(tensor.numel() for tensor in inputs)
+        blocks = {}
+        for key, flat in {id(output): output.reshape(-1) for output in outputs}.items():
+            if len(flat) <= width:
+                blocks[key] = _rows(flat, inputs)
+            else:  # The reverse pass of the reverse pass is forward mode.
+                cotangent = torch.zeros_like(flat, requires_grad=True)
+                blocks[key] = _rows(_gradient(flat @ cotangent, inputs), [cotangent]).T
+        vector = torch.cat([output.reshape(-1) for output in outputs])
+        return vector, torch.cat([blocks[id(output)] for output in outputs])
+
+
+def _rows(output: Any, inputs: Sequence[Any]) -> Any:
+    return torch.stack([_gradient(output[k], inputs) for k in range(len(output))])
+
+
+def _gradient(number: Any, inputs: Sequence[Any]) -> Any:
+    if not number.requires_grad:
+        return torch.cat([torch.zeros_like(tensor).reshape(-1) for tensor in inputs])
+    parts = torch.autograd.grad(number, inputs, create_graph=True, materialize_grads=True)
+    return torch.cat([part.reshape(-1) for part in parts])
+
+
 def _evaluate(derivative: Derivative, *operands: Any) -> tuple:
     """Torch's ``hvp`` differentiates a Hessian-vector product by its vector, and by nothing else.
 
@@ -106,7 +137,7 @@ class _Evaluate(torch.autograd.Function):
 
 
 def _conjugate(tensor: Any) -> Any:
-    return tensor.conj_physical() if tensor.is_complex() else tensor
+    return tensor.conj() if tensor.is_complex() else tensor
 
 
 def _to_numpy(tensor: Any) -> np.ndarray:

@@ -18,7 +18,6 @@ from pennylane_flo._pennylane._gradient_transforms import (
     has_stale_shift_rule,
     with_rebindable_gates,
 )
-from pennylane_flo._pennylane._metric_tensor import metric_tensor
 from pennylane_flo._pennylane._operators import (
     DECOMPOSED_BY_VALUE,
     decomposes_by_value,
@@ -41,7 +40,7 @@ from pennylane_flo._pennylane._private_names import (
     one_level,
     sample_dtype,
 )
-from pennylane_flo._pennylane._queuing import giving_way, unrecorded
+from pennylane_flo._pennylane._queuing import giving_way, unrecorded, withdraw
 from pennylane_flo._pennylane._rebuilding import taken_apart, with_data
 from pennylane_flo._pennylane._subclasses import (
     has_stale_decomposition,
@@ -96,7 +95,6 @@ __all__ = [
     "matrix_of",
     "may_be_stale",
     "measurement_name",
-    "metric_tensor",
     "one_level",
     "parameters",
     "parts_of",
@@ -113,5 +111,6 @@ __all__ = [
     "with_data",
     "with_mixin",
     "with_rebindable_gates",
+    "withdraw",
     "with_wrappers_applied",
 ]

@@ -10,7 +10,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 
 from pennylane_flo._boxes import Array, batched, boxed, plain
-from pennylane_flo._pennylane import is_users, known_type
+from pennylane_flo._pennylane import is_users, known_type, with_data
 from pennylane_flo._program import (
     CHANNEL_ROUNDING,
     NEGLIGIBLE,
@@ -130,6 +130,8 @@ def damping(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instruction
     attenuates = kind in (qp.AmplitudeDamping, qp.GeneralizedAmplitudeDamping)
     if not boxed(*op.data):
         return [KrausChannel(_operators(op), wires[:1], at.origin, attenuates)]
+    if kind is not None:  # The root of a strength has no derivative at 0, but the channel has.
+        op = with_data(op, [value + 1e-60 if boxed(value) else value for value in op.data])
     operators = anp.stack([matrix + 0j for matrix in op.kraus_matrices()])
     _checked(plain(operators), 1)
 

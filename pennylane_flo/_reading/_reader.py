@@ -37,6 +37,7 @@ from pennylane_flo._program import (
 from pennylane_flo._reading import _channel_rules as channels, _template_rules as templates
 from pennylane_flo._reading._decompositions import trusted_parts
 from pennylane_flo._reading._evolution import evolution, has_plain_generator
+from pennylane_flo._reading._lindblad_rule import lindblad
 from pennylane_flo._reading._matrix_rules import as_gaussian, as_sum_of_words, by_amplitudes
 from pennylane_flo._reading._named_gates import NAMED, by_name, by_word, spelled
 from pennylane_flo._reading._powers import base_and_exponent, folded, power_of
@@ -50,6 +51,7 @@ from pennylane_flo.templates import (
     GaussianUnitary,
     HaarActiveFLO,
     HaarPassiveFLO,
+    Lindblad,
     SlaterDeterminant,
 )
 
@@ -214,6 +216,10 @@ def _unnamed(op: Operator, wires: tuple[int, ...], at: Place) -> list[Instructio
             "its Hamiltonian depends on time (cut the pulse into short steps, and apply qp.evolve "
             "of the Hamiltonian at each step's time)"
         )
+    is_phase = isinstance(op, Controlled) and type(op.base) is qp.GlobalPhase
+    if is_phase and len(op.control_wires) == 1:
+        angle = -op.data[0] if op.control_values[0] else op.data[0]  # Gaussian, even if trained.
+        return by_name(qp.RZ, angle, wires[:1], at)
     is_small = len(wires) <= MAX_MATRIX_WIRES and op.has_matrix
     # default.qubit too decomposes a trainable power rather than take its matrix.
     has_matrix = is_small and not (isinstance(op, Pow) and is_trainable(op))
@@ -392,6 +398,7 @@ GATES: dict[type, Row] = {
     qp.QubitChannel: Row(
         channels.by_kraus_matrices, "Pauli noise on up to 3 wires, or any channel on one"
     ),
+    Lindblad: Row(lindblad, "one exact step of loss and gain along its wires"),
     MidMeasure: Row(_measure, "a measurement of any wire, with reset and postselection"),
     **dict.fromkeys(
         [qp.Identity, qp.GlobalPhase, qp.Barrier, qp.WireCut, qp.Snapshot],
