@@ -194,7 +194,8 @@ def _arranged_frames(program: Program) -> Iterator[Frame | Obstacle]:
     """The axes by the plane rule and by a vote of the letters; and by the rule for split gates."""
     simple = pruned(simplified(program))
     yield _fitted(simple, None)
-    yield _fitted(straightened(simple), Z)
+    if (straight := straightened(simple)) is not simple:
+        yield _fitted(straight, Z)
     if (parts := taken_apart(program)) is not program:
         yield _fitted(straightened(pruned(simplified(parts))), Z)
 

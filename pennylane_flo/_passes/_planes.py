@@ -19,7 +19,7 @@ from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._passes._arrangement import LETTERS, census_of, coupling_order
 from pennylane_flo._passes._chain import moved_whole
 from pennylane_flo._passes._demands import ALL, FREE, MISFIT, Demand, demands_of
-from pennylane_flo._passes._ends import Pins
+from pennylane_flo._passes._ends import Pins, tilts
 from pennylane_flo._program import (
     NO_ORIGIN,
     ByWords,
@@ -71,8 +71,12 @@ def straightened(program: Program) -> Program:
     letters: dict[int, dict[int, int]] = defaultdict(dict)
     readouts: dict[int, dict[int, Readout]] = defaultdict(dict)
     last: list[Instruction] = []
-    misses, tilts = [0.0], [0.0]
-    for wire in sorted({*contacts, *ends}):
+    misses, slips = [0.0], [0.0]
+    crooked = {gate.wires[0] for gate in gates if tilts(gate) and _is_constant(gate)}
+    crooked.update(w for w, own in contacts.items() if any(Z not in c.demand.axes for c in own))
+    if not crooked:
+        return program
+    for wire in sorted(crooked):
         end, origin = ends.get(wire, (np.eye(3), NO_ORIGIN))
         normal, distance = _best_plane([c for c in contacts[wire] if pins.holds(c.place, wire)])
         axes = _stretches(contacts[wire], [*normal, end[2].tolist()], pins, wire, program.rounding)
@@ -81,22 +85,22 @@ def straightened(program: Program) -> Program:
         for contact, axis in zip(contacts[wire], axes, strict=True):
             letter, basis = _basis(contact, axis, previous[2].tolist(), program.rounding)
             turns[contact.place, wire] = _between(
-                previous, basis, wire, contact.origin, program, tilts
+                previous, basis, wire, contact.origin, program, slips
             )
             if letter is None:  # A probe reads a wire whose axis is none of its letters.
                 readouts[contact.place][wire] = Readout((contact.frame @ basis.T)[None])
             letters[contact.place][wire], previous = letter or Z, basis
-        last += _between(previous, end, wire, origin, program, tilts)
+        last += _between(previous, end, wire, origin, program, slips)
 
     result: list[Instruction] = []
     for k, gate in enumerate(gates[:-1]):
-        if k in letters or not _is_constant(gate):
+        if not _is_constant(gate) or gate.wires[0] not in crooked:
             result += [turn for wire in gate.wires for turn in turns.get((k, wire), ())]
             result.append(_in_letters(gate, letters[k], readouts[k], program.n))
     return program._replace(
         instructions=[*result, *last, gates[-1]],
         near_miss=max(misses) if program.rounding < max(misses) < _NEAR else None,
-        slack=max(program.slack, *(tilt for tilt in misses + tilts if tilt <= program.rounding)),
+        slack=max(program.slack, *(tilt for tilt in misses + slips if tilt <= program.rounding)),
     )
 
 
@@ -256,11 +260,11 @@ def _between(
     wire: int,
     origin: int,
     program: Program,
-    tilts: list[float],
+    slips: list[float],
 ) -> list[Instruction]:
     """The gates from one basis to the next. Their tilt is added to the list."""
     turn = after @ before.T
-    tilts.append(tilt_of(turn))
+    slips.append(tilt_of(turn))
     if np.abs(turn - (whole := turn.round())).max() <= program.rounding:
         turn = whole
     if tilt_of(turn) > program.rounding:

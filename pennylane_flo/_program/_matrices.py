@@ -44,6 +44,10 @@ _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)
 """The generator of the rotations about each axis."""
 
 
+_ERRORS = np.array([np.diag(np.where(np.isin(range(4), (0, k)), 0.0, -2.0)) for k in range(4)])
+"""What the letters X, Y and Z, at 1, 2 and 3, add to a wire's transfer matrix."""
+
+
 def as_sum(gate: SmallGate) -> tuple[Sequence[Word], Value[Array]]:
     """The gate as words, and their ``[batch, word]`` coefficients."""
     if isinstance(gate, WordSum):
@@ -160,7 +164,7 @@ def transfer_of(gate: Instruction) -> Value[Array]:
     if isinstance(gate, Rotation):
         return derived(partial(_rodrigues, gate.words[0][0][1], gate.weights[0]), gate.angle)
     if isinstance(gate, PauliNoise):
-        errors = transfer_matrices(PAULIS[[word[0][1] for word in gate.words]]) - np.eye(4)
+        errors = _ERRORS[[word[0][1] for word in gate.words]]
         return derived(lambda chances: np.eye(4) + anp.tensordot(chances, errors, 1), gate.chances)
     if isinstance(gate, KrausChannel):
         return derived(lambda kraus: anp.sum(transfer_matrices(kraus), 0)[None], gate.operators)
