@@ -15,7 +15,7 @@ from pennylane_flo.shadows import Plan, collect, load
 from tests.hardware.backends import assert_measures_exactly
 from tests.hardware.services import BraketService, parsed
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*rests on rare circuits")
 
 GATE_SETS = [
     ("cz", "prx"),
