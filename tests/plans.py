@@ -6,7 +6,7 @@ from pennylane.wires import Wires
 import pennylane_flo as flo
 from pennylane_flo._evaluation import ExactPlan
 from pennylane_flo._program import Goal
-from pennylane_flo.device._execution import job_of
+from pennylane_flo.device._tape_jobs import job_of
 from tests.reference import scramble
 
 

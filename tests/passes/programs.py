@@ -6,7 +6,7 @@ import scipy.stats
 
 import pennylane_flo as flo
 from pennylane_flo._program import Goal, Rotation, Slot
-from pennylane_flo.device._execution import job_of, snapshots_of
+from pennylane_flo.device._tape_jobs import job_of, snapshots_of
 from tests.compilers.channels import on_each_wire, on_the_pair
 from tests.invariance.circuits import pick
 from tests.reference import random_covariance

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info
 
 import pennylane_flo as flo
 from pennylane_flo._evaluation import _run_loop
-from pennylane_flo.device import _execution
+from pennylane_flo.device import _tape_jobs
 from tests.effort import examples
 from tests.gaussian.channels import DAMPING
 from tests.reference import fits, ising, random_covariance, scramble, tilt
@@ -220,8 +220,8 @@ def test_snapshots_follow_the_same_runs_through_postselection(monkeypatch):
         qp.Snapshot("x", qp.expval(qp.X(1)))
         return qp.sample(first)
 
-    calls, read = [], _execution.read
-    monkeypatch.setattr(_execution, "read", lambda *given: calls.append(1) or read(*given))
+    calls, read = [], _tape_jobs.read
+    monkeypatch.setattr(_tape_jobs, "read", lambda *given: calls.append(1) or read(*given))
     seen = qp.snapshots(node(circuit, 100))()
     outcomes = seen["execution_results"]
     assert list(seen) == ["z", 2, "x", "execution_results"] and len(calls) == 1
