@@ -13,8 +13,9 @@ from pennylane.wires import WiresLike
 
 from pennylane_flo._checks import checked_generator, checked_integer, checked_width
 from pennylane_flo._pennylane import exactly_hashed
-from pennylane_flo.device._execution import run, snapshots_of
+from pennylane_flo.device._execution import run
 from pennylane_flo.device._gradient_methods import REVERSE_PASS, needs_shift_rules, resolved_method
+from pennylane_flo.device._tape_jobs import snapshots_of
 
 
 @simulator_tracking

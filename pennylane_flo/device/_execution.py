@@ -38,11 +38,6 @@ from pennylane_flo.device._tape_jobs import Job, job_of
 from pennylane_flo.transforms import Trajectories
 
 
-def snapshots_of(tape: QuantumScript) -> dict[int, qp.Snapshot]:
-    """The tape's snapshots, by their index."""
-    return {k: op for k, op in enumerate(tape.operations) if isinstance(op, qp.Snapshot)}
-
-
 def run(
     tape: QuantumScript,
     snapshots: dict[int, qp.Snapshot],

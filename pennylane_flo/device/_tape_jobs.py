@@ -96,6 +96,11 @@ class Job(NamedTuple):
         return not isinstance(plans_for(program, partial(kind, max_terms=job.max_terms)), Obstacle)
 
 
+def snapshots_of(tape: QuantumScript) -> dict[int, qp.Snapshot]:
+    """The tape's snapshots, by their index."""
+    return {k: op for k, op in enumerate(tape.operations) if isinstance(op, qp.Snapshot)}
+
+
 def job_of(
     tape: QuantumScript,
     snapshots: dict[int, qp.Snapshot],
