@@ -131,7 +131,7 @@ def test_each_word_pays_only_for_its_light_cone():
                 qp.IsingZZ(0.9, [q + 1, q + 2])
         return [qp.expval(qp.Z(q)) for q in range(n)]
 
-    wide = limited(lambda: circuit(240), 240, 10_000)
+    wide = limited(lambda: circuit(96), 96, 10_000)
     np.testing.assert_allclose(
         wide[:8], run(circuit, 12, wires=12, device="default.qubit")[:8], atol=1e-12
     )

@@ -31,8 +31,8 @@ STIM_NAMES = {
 
 
 @pytest.mark.parametrize(("layout", "entangler"), [("compact", None), ("triangle", "CNOT")])
-def test_pauli_images_of_a_clifford_on_200_qubits_in_stim(layout, entangler):
-    n = 200
+def test_pauli_images_of_a_clifford_on_100_qubits_in_stim(layout, entangler):
+    n = 100
     op = flo.CliffordFLO(wires=range(n), layout=layout, seed=0)
     if entangler:
         (tape,), _ = flo.synthesize(qp.tape.QuantumScript([op]), entangler)

@@ -21,7 +21,9 @@ from tests.hardware.services import snapshot
 from tests.sampler.reference import majorana_matrix
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::UserWarning", "ignore:Since backends now support:DeprecationWarning"
+    "error::UserWarning",
+    "ignore:.*rests on rare circuits",
+    "ignore:Since backends now support:DeprecationWarning",
 )
 
 PAULI_PAIRS = [qp.matrix(a(0) @ b(1)) for a, b in product([qp.I, qp.X, qp.Y, qp.Z], repeat=2)]

@@ -71,7 +71,7 @@ def wait_for_a_jitted_qnode_while_recording():
     @qp.qnode(device)
     def cosine(t, convert=lambda t: t):
         qp.RY(np.pi / 2, 0)
-        flo.HaarActiveFLO(convert(t).reshape(1), [0])
+        qp.U3(0.0, convert(t), 0.0, 0)  # It is read when its values arrive, which takes the lock.
         return qp.expval(qp.X(0))
 
     jitted, slow = jax.jit(cosine), jax.jit(lambda m: (m @ m @ m).trace() / len(m))
