@@ -3,12 +3,6 @@
 import json
 
 import numpy as np
-import pytest
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "shadow.npz"
 
 
 def rewrite(path, header=None, **arrays):

@@ -25,6 +25,11 @@ from tests.shadows.devices import Watched
 HERE = Path(__file__).parent
 
 
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "shadow.npz"
+
+
 def random_shadow(wires=range(2), circuits=4, shots=1, seed=0, **options):
     plan = Plan(wires, circuits * shots, shots_per_circuit=shots, seed=seed, **options)
     return plan.shadow(np.random.default_rng(seed).integers(2, size=(circuits, shots, len(wires))))
