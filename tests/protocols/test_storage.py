@@ -189,7 +189,7 @@ def test_a_failed_run_keeps_its_batches_and_resumes(path, seed):
 
 def test_a_killed_run_resumes_to_the_same_shadow(path):
     program = PRELUDE + (
-        "from tests.protocols.files import *; start(sys.argv[1], Watched(2, 3, kill=True))"
+        "from tests.protocols.test_storage import *; start(sys.argv[1], Watched(2, 3, kill=True))"
     )
     killed = subprocess.run([sys.executable, "-c", program, path], cwd=HERE.parents[1], check=False)
     assert (killed.returncode, len(load(path))) == (9, 9)

@@ -136,9 +136,16 @@ def test_the_adjoint_gives_overlaps(device):
 
 def test_the_matchgate_device_refuses_it_after_a_gate():
     op = flo.SlaterDeterminant(random_orbitals(5, 2, 0), WIRES)
-    for operations in ([qp.X(7), op], [qp.pow(op, 2)]):
-        with pytest.raises(qp.exceptions.DeviceError, match="SlaterDeterminant.*first operation"):
-            run(operations, qp.probs(), "flo.matchgate")
+    with pytest.raises(qp.exceptions.DeviceError, match="SlaterDeterminant.*first operation"):
+        run([qp.X(7), op], qp.probs(), "flo.matchgate")
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("particles", [0, 2, 4])
+def test_a_power_is_that_of_its_gates(particles, real):
+    power = qp.pow(flo.SlaterDeterminant(random_orbitals(5, particles, 0, real=real), WIRES), 2)
+    ours, theirs = (run([power], qp.probs(), name) for name in ("flo.matchgate", "default.qubit"))
+    np.testing.assert_allclose(ours, theirs, atol=1e-12)
 
 
 def test_gates():
