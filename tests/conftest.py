@@ -1,11 +1,12 @@
 import gc
 import os
 import sys
+from collections import defaultdict
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.effort import USUAL
+from tests.effort import USUAL, covering, is_long
 
 # Idle threads sleep at once, since spinning takes the cores from the other test processes.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -26,6 +27,21 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     if sys.platform == "win32":
         config.pluginmanager.import_plugin("tests.project.windows")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave to the long run what only repeats, on more cases, a check that the usual run makes."""
+    if is_long():
+        return
+    groups = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("many_cases"):
+            groups[item.parent, item.originalname].append(item)
+    left_out = {item for item in items if item.get_closest_marker("long")}
+    for cases in groups.values():
+        left_out |= set(cases).difference(covering(cases))
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_collection_finish():

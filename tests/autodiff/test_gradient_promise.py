@@ -67,6 +67,7 @@ def total(x, tapes, device, method=None):
     return sum((k + 1) * result for k, result in enumerate(results))
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("framework", ["autograd", "jax", "torch"])
 @pytest.mark.parametrize("method", TOLERANCES)

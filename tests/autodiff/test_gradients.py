@@ -61,6 +61,7 @@ PARAMETRISED = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("framework", JACOBIANS)
 @pytest.mark.parametrize("name", PARAMETRISED)
@@ -74,6 +75,7 @@ def test_every_kind_of_parameter(name, framework):
     check(circuit, framework=framework)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("state", ["gaussian", "product input", "both"])
 @pytest.mark.parametrize("name", sorted(set(MEASUREMENTS) - {"identity", "density_matrix"}))
 def test_every_measurement(name, state):

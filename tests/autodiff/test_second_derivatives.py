@@ -38,6 +38,7 @@ def check(circuit, x=X, reference=None):
     np.testing.assert_allclose(hessian(circuit, x), expected, atol=2e-6 * np.abs(expected).max())
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("point", POINTS)
 @pytest.mark.parametrize("gates", CIRCUITS)
 def test_pauli_sums_after_gaussian_circuits(gates, point):

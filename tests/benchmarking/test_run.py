@@ -62,6 +62,7 @@ def test_noise_that_is_no_pauli_channel_with_faulty_read_out():
     assert not dense.agrees(result.signals, decays[:, None] ** result.lengths)
 
 
+@pytest.mark.long
 def test_error_bars_hold_the_truth_95_times_in_100():
     decays, fidelity = dense_truth(pauli_noise, 2)
     device = qp.device("flo.matchgate", wires=2)

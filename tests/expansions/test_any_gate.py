@@ -9,7 +9,7 @@ from pennylane.tape import QuantumScript
 
 import pennylane_flo as flo
 from tests.device.strategies import NAMED
-from tests.effort import examples
+from tests.effort import examples, is_long
 from tests.reference import fits, flat, pauli_sum
 
 N = 7  # Wider than an input block.
@@ -173,7 +173,7 @@ def test_the_test_of_samples_rejects_the_mixture_of_the_terms():
     assert not fits(frequencies, execute("default.mixed", dephased, [qp.probs()]), 4000)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(6) if is_long() else [2, 3, 4])
 def test_shots_with_pauli_noise_and_mixed_inputs(seed):
     rng = np.random.default_rng(seed)
     start = [

@@ -82,6 +82,7 @@ def test_against_separate_pfaffians_on_a_hundred_wires():
     np.testing.assert_allclose(ours, [total] * 2, atol=1e-13)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("framework", JACOBIANS)
 @pytest.mark.parametrize("x", [np.zeros(3), np.array([0.3, np.pi / 2, 1.1])])
 @pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")

@@ -20,6 +20,7 @@ TERMS = {
 START = np.array([0.7, 0.7, 0.7, 0.0, 0.0, 0.4, -2.5])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("wrap", [lambda op: op, qp.adjoint])
 @pytest.mark.parametrize(
     "after", [lambda: None, lambda: qp.PhaseFlip(0.1, 1)], ids=["pure", "noisy"]

@@ -55,6 +55,7 @@ def line_backend(n):
 @pytest.mark.parametrize("entangler", ENTANGLERS)
 @pytest.mark.parametrize("kind", KINDS)
 class TestPluginsAgreeWithTheMatchgateDevice:
+    @pytest.mark.many_cases
     @pytest.mark.parametrize(
         ("name", "options", "atol"),
         [

@@ -137,6 +137,7 @@ def test_routed_gates_leave_every_wire_on_its_qubit(couplings, options):
     assert_measures_exactly(shadow, [1, -1, -1, -1])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("labels", [[2, 0, 1], ["b", 0, 7]])
 @pytest.mark.parametrize(
     "name", ["qiskit.remote", "qiskit.aer", "cirq.simulator", "braket.local.qubit"]

@@ -58,6 +58,7 @@ def test_every_pauli_word_on_four_wires_is_its_monomial():
         np.testing.assert_allclose(signs[k] * monomial, reduce(np.kron, PAULIS[list(string)]))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "rows, width, count", [(1, 2, 1), (33, 7, 40), (70, 100, 5000), (130, 520, 67_000)]
 )

@@ -122,6 +122,7 @@ def test_unlikely_strings_off_the_axes_are_right_or_reported(ring):
     np.testing.assert_allclose(ours, [*expected[:-1], -np.inf], atol=1e-6)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("framework", JACOBIANS)
 @pytest.mark.parametrize("doped", [False, True])
 def test_gradients_through_read_out_gates(framework, doped):

@@ -93,6 +93,7 @@ def test_a_thousand_wires_stay_orthogonal_without_building_gates(monkeypatch):
     assert run(echo, wires=1000) == pytest.approx(2, abs=1e-10)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("template", [flo.HaarActiveFLO, flo.HaarPassiveFLO])
 @pytest.mark.parametrize("layout", ["brickwall", "triangle"])
 def test_the_cache_friendly_order_equals_the_decomposition(template, layout):

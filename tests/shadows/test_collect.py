@@ -134,6 +134,7 @@ def measuring():
     qp.cond(qp.measure(1), qp.IsingXX)(1.2, [1, 2])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("ensemble", dense.ENSEMBLES)
 @pytest.mark.parametrize("prepare", [entangle, mixed, product, noisy, measuring])
 def test_states_on_the_matchgate_device(prepare, ensemble):
@@ -177,6 +178,7 @@ def test_a_wrapped_matchgate_device_keeps_its_noise():
     assert shadow.expval(qp.Z(0)).value == -clean.expval(qp.Z(0)).value != 0
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["flo.matchgate", "lightning.qubit"])
 @pytest.mark.parametrize(
     ("labels", "device_wires", "wires"),

@@ -37,6 +37,7 @@ def ansatz(kind, n=2):
 @pytest.mark.parametrize("framework", FRAMEWORKS)
 @pytest.mark.parametrize("kind", ["active-brickwall", "passive-brickwall"])
 class TestTemplatesTrain:
+    @pytest.mark.many_cases
     @pytest.mark.parametrize(("device", "method"), METHODS)
     def test_exactly(self, kind, framework, device, method):
         (angles,) = example(kind, range(2)).data
@@ -71,6 +72,7 @@ def test_a_list_of_trainable_numbers():
 
 @pytest.mark.parametrize("framework", FRAMEWORKS)
 class TestThroughSynthesize:
+    @pytest.mark.many_cases
     @pytest.mark.parametrize(
         ("kind", "entangler", "method"),
         [

@@ -137,6 +137,7 @@ def template(kind, n, seeds):
 class TestTheDeviceRunsEveryOutput:
     """On 12 wires, where expanding the gates that are no matchgates is out of reach."""
 
+    @pytest.mark.many_cases
     @pytest.mark.parametrize("seeds", [[1], [1, 2]], ids=["single", "batch"])
     @pytest.mark.parametrize(
         "kind", [*HAAR_KINDS, "clifford-compact", "unitary", "state", "slater"]

@@ -59,6 +59,7 @@ class TestEveryUnitary:
         assert batch.batch_size == 6
         np.testing.assert_allclose(qp.matrix(batch), members, atol=1e-13)
 
+    @pytest.mark.many_cases
     @pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit", "default.mixed"])
     def test_devices(self, kind, device, decomposition_system):
         op, wires = example(kind, LABELS), ["c", *LABELS]
@@ -119,6 +120,7 @@ class TestEveryUnitary:
         np.testing.assert_array_equal(op.data[0], original)
         np.testing.assert_array_equal(rebound.data[0], original)
 
+    @pytest.mark.many_cases
     @pytest.mark.parametrize(
         "convert", [list, tuple, np.ndarray.tolist, np.float32, torch.tensor, jax.numpy.array]
     )

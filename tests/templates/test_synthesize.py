@@ -8,6 +8,7 @@ from hypothesis import given, strategies as st
 from scipy import linalg, stats
 
 import pennylane_flo as flo
+from tests.effort import is_long
 from tests.sampler.reference import (
     assert_equal_up_to_phase,
     dense,
@@ -29,6 +30,7 @@ SPECIAL = [base + offset for base in (0, np.pi / 2, np.pi) for offset in (0, 1e-
     ],
 )
 class TestEveryTemplate:
+    @pytest.mark.many_cases
     @pytest.mark.parametrize("n", [1, 2, 3, 4])
     def test_equal_up_to_a_phase(self, kind, entangler, n):
         op = example(kind, WIRES[:n], seed=n)
@@ -50,6 +52,7 @@ class TestEveryTemplate:
             assert_native(gates, wires, entangler)
             assert_equal_up_to_phase(dense(gates, wires), expected)
 
+    @pytest.mark.many_cases
     @pytest.mark.parametrize("seeds", [[1], [1, 2, 3]])
     def test_batches(self, kind, entangler, seeds):
         @qp.qnode(qp.device("default.qubit"))
@@ -95,6 +98,9 @@ class TestCost:
 @pytest.mark.parametrize("entangler", ENTANGLERS)
 def test_every_block_of_special_angles_is_exact(entangler):
     blocks = np.array(list(itertools.product(SPECIAL, repeat=4)))
+    if not is_long():  # The entanglers share them out.
+        shares = np.array_split(np.random.default_rng(0).permutation(blocks), len(ENTANGLERS))
+        blocks = shares[list(ENTANGLERS).index(entangler)]
     op = flo.HaarActiveFLO(np.pad(blocks, [(0, 0), (0, 2)]), [0, 1], layout="paired")
     gates = synthesized(op, entangler)
     assert_native(gates, [0, 1], entangler)

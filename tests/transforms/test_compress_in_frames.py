@@ -82,6 +82,7 @@ def test_a_run_in_a_frame_becomes_one_unitary(operations):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize(
     "wall", [qp.Toffoli([0, 1, 2]), qp.CNOT([0, 2]), qp.RZ(0.3, 1), qp.CRY(0.4, [1, 2])]
