@@ -55,13 +55,8 @@ def script(ring):
 
     def turned(matrix, angle, signs, partners):
         cos, sin = jnp.where(signs == 0, 1.0, jnp.cos(angle)), signs * jnp.sin(angle)
-        follows = partners == (modes + 1) % (2 * N)
-        # Rolls are several times quicker to differentiate than a list of indices.
-        for axis, shape in enumerate([(-1, 1), (1, -1)]):
-            neighbours = (jnp.roll(matrix, shift, axis) for shift in (-1, 1))
-            others = jnp.where(follows.reshape(shape), *neighbours)
-            matrix = cos.reshape(shape) * matrix + sin.reshape(shape) * others
-        return matrix
+        matrix = cos[:, None] * matrix + sin[:, None] * matrix[partners]
+        return cos * matrix + sin * matrix[:, partners]
 
     def layer(matrix, angles):
         matrix = turned(matrix, angles[0], bond_signs, bond_partners)
