@@ -162,6 +162,8 @@ def _ends_output(gate: Instruction, goal: Goal, is_plain: bool) -> bool:
         return tilts(gate)
     if isinstance(gate, PauliNoise):
         return goal is not Goal.RUNS
+    if goal is Goal.RUNS:  # A read-out cannot draw an operator whose chance depends on the state.
+        return not _is_drawn_in_place(gate)
     return not (is_plain and gate.end and keeps_gaussian(gate))
 
 

@@ -395,3 +395,13 @@ def test_a_ring_can_be_monitored_by_channels(kraus, particles):
     node = qp.QNode(circuit, qp.device("flo.matchgate", wires=5, seed=1))
     np.testing.assert_allclose(flo.trajectories(node, 4000)().mean(axis=0), expected, atol=0.01)
     np.testing.assert_allclose(qp.set_shots(node, 20_000)(), expected, atol=0.015)
+
+
+@pytest.mark.parametrize("excited", [False, True])
+def test_damping_on_a_wire_that_no_gate_joins_leaves_a_basis_state_on_each_run(excited):
+    def circuit():
+        qp.BasisState(np.array([int(excited)]), [1])
+        qp.AmplitudeDamping(0.5, 1)
+        return qp.expval(qp.Z(1))
+
+    assert set(node(circuit, 50)().round(12)) == ({1.0, -1.0} if excited else {1.0})
