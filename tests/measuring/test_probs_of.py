@@ -66,18 +66,18 @@ def test_on_other_devices_with_labels_and_shots(device, shots):
 
 @pytest.mark.parametrize("doped", [False, True])
 def test_logarithms_do_not_underflow(doped):
-    n, angle = 500, 0.2
+    n, angle = 1000, 0.2
 
     def circuit():
         for q in range(0, n, 2):
             qp.IsingXX(angle, [q, q + 1])
         if doped:  # On even pairs, this is one IsingXX more.
-            qp.PauliRot(0.6, "ZZXX", [0, 1, 250, 251])
+            qp.PauliRot(0.6, "ZZXX", [0, 1, 500, 501])
         return flo.probs_of(["1" * n, "0" * n, "1" + "0" * (n - 1)], log=True)
 
     angles = np.append(np.full(n // 2 - 1, angle), angle + 0.6 * doped) / 2
     expected = [2 * np.log(f(angles)).sum() for f in (np.sin, np.cos)]
-    assert np.exp(expected[0]) == 0
+    assert expected[0] < -2000
     np.testing.assert_allclose(run(circuit, wires=n), [*expected, -np.inf], rtol=1e-11)
 
 

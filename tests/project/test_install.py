@@ -77,11 +77,4 @@ def test_pip_installs_from_git(source, tmp_path):
     for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Source"]):
         subprocess.run(["git", *identity, *command], cwd=source, check=True, capture_output=True)
     install(f"git+{source.as_uri()}", tmp_path / "site")
-    # The wheel's test compiles and runs these modules, so here it is enough to find them all.
-    modules = [
-        {path.relative_to(folder) for path in folder.glob("pennylane_flo/**/*.py")}
-        for folder in (source, tmp_path / "site")
-    ]
-    assert modules[0] == modules[1] and len(modules[0]) > 100
-    [entry_points] = (tmp_path / "site").glob("*.dist-info/entry_points.txt")
-    assert "flo.matchgate" in entry_points.read_text(encoding="utf-8")
+    check_job(tmp_path / "site")
