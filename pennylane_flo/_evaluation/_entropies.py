@@ -1,6 +1,7 @@
 """Entropy and purity of a set of qubits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import autograd.numpy as anp
 import numpy as np
@@ -9,9 +10,11 @@ from autograd.extend import defvjp, primitive
 
 from pennylane_flo._boxes import Array
 from pennylane_flo._evaluation._covariance_formula import covariance_call
+from pennylane_flo._evaluation._expansion import seen_by
 from pennylane_flo._evaluation._scene import Formula, Scene
 from pennylane_flo._evaluation._word_values import density_matrix, is_gaussian_on
-from pennylane_flo._program import MAX_DENSE_WIRES, modes_of
+from pennylane_flo._passes import mask_of
+from pennylane_flo._program import MAX_DENSE_WIRES, View, modes_of
 from pennylane_flo.gaussian import Inexact, Query, entropy, entropy_gradient
 
 _gaussian_entropy = primitive(entropy)
@@ -34,6 +37,7 @@ defvjp(_dense_entropy, lambda _, x: lambda bar: bar[:, None, None] * _dense_entr
 
 def vn_entropy(positions: Sequence[int], scene: Scene) -> Formula:
     """The von Neumann entropy in nats."""
+    positions, scene = _cheaper_side(positions, scene)
     if (block := _gaussian_block(positions, scene)) is not None:
         return block.then(_gaussian_entropy)
     return density_matrix(positions, scene).then(_dense_entropy)
@@ -41,10 +45,34 @@ def vn_entropy(positions: Sequence[int], scene: Scene) -> Formula:
 
 def purity(positions: Sequence[int], scene: Scene) -> Formula:
     """The trace of the squared density matrix."""
+    positions, scene = _cheaper_side(positions, scene)
     if (block := _gaussian_block(positions, scene)) is not None:
         return block.then(_gaussian_purity)
     states = density_matrix(positions, scene)
     return states.then(lambda rho: anp.sum(anp.real(rho * anp.conj(rho)), axis=(1, 2)))
+
+
+def _cheaper_side(positions: Sequence[int], scene: Scene) -> tuple[Sequence[int], Scene]:
+    """These wires of a pure state or all the others, which have the same spectrum."""
+    is_pure = scene.pure and not scene.postselections and _is_one_state(positions, scene)
+    if not is_pure or is_gaussian_on(positions, scene):
+        return positions, scene
+    others = sorted(set(range(scene.n)).difference(positions))
+    if scene.view.cliffords is not None and others:
+        return positions, scene
+    bare = replace(scene, view=View(scene.view.places))
+    own, theirs = (set(seen_by(scene.circuit, mask_of(part))) for part in (positions, others))
+    is_smaller = len(others) < len(positions) and theirs <= own
+    if not others or is_smaller or len(others) <= MAX_DENSE_WIRES < len(positions):
+        return others, bare
+    return positions, scene
+
+
+def _is_one_state(positions: Sequence[int], scene: Scene) -> bool:
+    """Whether neither noise nor a measurement makes a mixture of what these wires see."""
+    one_branch = scene.one_run or None not in scene.postselections
+    is_noisy = any(scene.readouts[p].noisy for p in positions if p in scene.readouts)
+    return scene.noise is None and one_branch and not is_noisy
 
 
 def _gaussian_purity(covariances: Array) -> Array:
@@ -60,9 +88,7 @@ def _gaussian_block(positions: Sequence[int], scene: Scene) -> Formula | None:
     share a spectrum.
     """
     n, bordered = scene.n, scene.circuit.bordered
-    one_branch = scene.one_run or None not in scene.postselections
-    is_noisy = any(scene.readouts[p].noisy for p in positions if p in scene.readouts)
-    gaussian = scene.noise is None and one_branch and not is_noisy
+    gaussian = _is_one_state(positions, scene)
     if not is_gaussian_on(positions, scene):
         if len(positions) > MAX_DENSE_WIRES:
             raise Inexact(

@@ -118,8 +118,10 @@ class Scene:
             for letter, (row, shift) in enumerate(
                 zip(matrices[0].tolist(), shifts, strict=True), 1
             ):
-                factor = max(row, key=abs)
-                if sum(map(abs, row)) + abs(shift) - abs(factor) <= NEGLIGIBLE:
+                factor, total = max(row, key=abs), sum(map(abs, row)) + abs(shift)
+                if total <= NEGLIGIBLE:
+                    found[position, letter] = 0.0, letter
+                elif total - abs(factor) <= NEGLIGIBLE:
                     found[position, letter] = factor, row.index(factor) + 1
         return found
 

@@ -82,8 +82,14 @@ def straight_monomials(words: Sequence[Word], scene: Scene) -> tuple[Monomials, 
     if not (exchanges := scene.exchanges):
         return monomials_of(words, scene.n)
     images = [[(p, *exchanges.get((p, l), (1, l))) for p, l in w] for w in words]
-    monomials, signs = monomials_of([tuple((p, l) for p, _, l in w) for w in images], scene.n)
-    return monomials, signs * [prod(sign for _, sign, _ in image) for image in images]
+    factors = [prod(factor for _, factor, _ in image) for image in images]
+    # Noise may leave nothing of a letter. Its word is then 0, and needs no value.
+    before = [
+        tuple((p, l) for p, _, l in image) if factor else ()
+        for image, factor in zip(images, factors, strict=True)
+    ]
+    monomials, signs = monomials_of(before, scene.n)
+    return monomials, signs * factors
 
 
 def local_values(positions: Sequence[int], operators: np.ndarray, scene: Scene) -> Formula:

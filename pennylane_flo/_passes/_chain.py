@@ -1,7 +1,8 @@
 """Puts a program on its chain: the wires in their order, each with Z as its axis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
+from typing import cast
 
 import autograd.numpy as anp
 import numpy as np
@@ -26,6 +27,7 @@ from pennylane_flo._program import (
     Program,
     Readout,
     Rotation,
+    SmallGate,
     Turn,
     batch_rotation,
     derived,
@@ -48,6 +50,9 @@ TO_AXIS = {axis: np.eye(3)[:, np.array(LETTERS[axis][1:]) - 1] for axis in LETTE
 
 _MAX_BROKEN_WIRES = 32
 """The widest block that is written out gate by gate where the chain cannot take it whole."""
+
+_OFF_CHAIN = "its wires and axes do not fit the chain that the other gates form"
+_NOT_QUADRATIC = "its terms are not quadratic in the fermions on any chain or ring that fits"
 
 
 def on_chain(program: Program, arrangement: Arrangement) -> Program:
@@ -101,28 +106,46 @@ def in_parts(program: Program, arrangement: Arrangement) -> Program | Obstacle:
         if isinstance(gate, Lindbladian) and not arrangement.takes(gate.wires):
             return unfit_gate(gate.origin, "its wires are no row of the chain that the gates form")
         if isinstance(gate, Block | GaussianInput) and not arrangement.takes(gate.wires):
+            if not _has_parts(gate):
+                return unfit_gate(gate.origin, _OFF_CHAIN)
             parts = _block_parts(gate)
         elif isinstance(gate, Evolution) and not _fits(gate, arrangement):
-            parts = _evolution_parts(gate)
+            if len(gate.wires) > MAX_MATRIX_WIRES:
+                return unfit_gate(gate.origin, _NOT_QUADRATIC)
+            parts = evolution_as_sum(gate)
         else:
             gates.append(gate)
             continue
-        if isinstance(parts, Obstacle):
-            return parts
         gates += [part._replace(condition=gate.condition) for part in parts]
         changed = True
     return program.with_instructions(gates) if changed else program
 
 
+def has_matrix(gate: Instruction) -> bool:
+    """Whether :func:`small_gates` takes it: a unitary or a pure input on a few wires."""
+    if gate.condition is not None or len(gate.wires) > MAX_MATRIX_WIRES:
+        return False
+    if isinstance(gate, Block):
+        return _has_parts(gate)
+    if isinstance(gate, GaussianInput) and _has_parts(gate):
+        heights = np.linalg.svd(stand_in(gate.covariance), compute_uv=False)
+        return bool(heights.min() > 1 - 10 * ANGLE_ROUNDING)
+    return isinstance(gate, SmallGate | Evolution)
+
+
+def small_gates(gates: Iterable[Instruction]) -> list[SmallGate]:
+    """The same instructions as gates that can be multiplied out."""
+    parts: list[Instruction] = []
+    for gate in gates:
+        if isinstance(gate, Block | GaussianInput):
+            parts += _block_parts(gate)
+        else:
+            parts += evolution_as_sum(gate) if isinstance(gate, Evolution) else [gate]
+    return cast(list[SmallGate], parts)
+
+
 def _fits(gate: Evolution, arrangement: Arrangement) -> bool:
     return all(arrangement.fits(arrangement.word(word)) for word in gate.words)
-
-
-def _evolution_parts(gate: Evolution) -> list[Instruction] | Obstacle:
-    if len(gate.wires) > MAX_MATRIX_WIRES:
-        reason = "its terms are not quadratic in the fermions on any chain or ring that fits"
-        return unfit_gate(gate.origin, reason)
-    return evolution_as_sum(gate)
 
 
 def evolution_as_sum(gate: Evolution) -> list[Instruction]:
@@ -135,17 +158,18 @@ def evolution_as_sum(gate: Evolution) -> list[Instruction]:
     return gate_of(derived(matrices, gate.times, gate.coefficients), gate.wires, gate.origin)
 
 
-def _block_parts(gate: Block | GaussianInput) -> list[Instruction] | Obstacle:
-    wires, origin = gate.wires, gate.origin
+def _has_parts(gate: Block | GaussianInput) -> bool:
+    """A trained matrix has no parts whose derivative is known."""
     value = gate.step if isinstance(gate, Block) else gate.covariance
-    by_angles = isinstance(stand_in(value), Rotations)
-    if len(wires) > _MAX_BROKEN_WIRES or (is_open(value) and not by_angles):
-        return unfit_gate(
-            origin, "its wires and axes do not fit the chain that the other gates form"
-        )
+    is_known = not is_open(value) or isinstance(stand_in(value), Rotations)
+    return is_known and len(gate.wires) <= _MAX_BROKEN_WIRES
+
+
+def _block_parts(gate: Block | GaussianInput) -> list[Instruction]:
+    wires, origin = gate.wires, gate.origin
     if isinstance(gate, GaussianInput):
         return _state_parts(stand_in(gate.covariance), wires, origin)
-    if by_angles:
+    if isinstance(stand_in(gate.step), Rotations):
         return _rotation_parts(gate)
     size = 2 * len(wires)
     matrices = majorana_rows([stand_in(gate.step)], np.arange(size), size)

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -190,42 +190,74 @@ def entangles(gate: Instruction) -> bool:
     return any(len(word) > 1 for word in turning_words(gate))
 
 
+class _Entangler(NamedTuple):
+    """A Clifford gate that may open or close a bracket.
+
+    Attributes:
+        passed: How many gates that are not Clifford its wires have seen so far.
+        written: The words that it turns about.
+        early: Those words as they read before all one-qubit Clifford gates.
+    """
+
+    passed: int
+    written: frozenset[Word]
+    early: frozenset[Word]
+
+
+_ROUNDS = (*((widest, False) for widest in (1, 2, 4, 8, inf)), (4, True))
+"""How many gates a bracket may hold, and whether a quarter turn may be among them."""
+
+
 def brackets(program: Program) -> frozenset[int]:
     """The Clifford gates that do not entangle, and those that undo each other like brackets.
 
     The tightest brackets are paired first, so that a stray gate does not take another's partner.
+    At last, quarter turns that keep two equal gates apart count as the content of their bracket.
     """
     gates, cliffords = program.instructions, all_cliffords(program)
+    unpaired, contents = _entanglers(gates, cliffords), set[int]()
+    for widest, holds_turns in _ROUNDS:
+        stacks: dict[int, list[int]] = defaultdict(lambda: [-1])
+        for k, last in list(unpaired.items()):
+            wires = gates[k].wires
+            top, *others = {stacks[wire][-1] for wire in wires}
+            first = None if others else unpaired.get(top)
+            if first is None or last.passed - first.passed > widest:
+                closes = False
+            elif first.early == last.early:
+                closes = True
+            elif closes := holds_turns and first.written == last.written:
+                inside = (j for j in range(top + 1, k) if set(gates[j].wires) < set(wires))
+                contents.update(inside)
+            if closes:
+                del unpaired[top], unpaired[k]
+            for wire in wires:
+                if closes:
+                    stacks[wire].pop()
+                else:
+                    stacks[wire].append(k)
+    return cliffords.difference(unpaired, contents)
+
+
+def _entanglers(gates: Sequence[Instruction], cliffords: Collection[int]) -> dict[int, _Entangler]:
+    """The Clifford gates that entangle, by index."""
     letters: dict[int, list[int]] = defaultdict(lambda: [0, X, Y, Z])
     counts: dict[int, int] = defaultdict(int)
-    unpaired: dict[int, tuple[int, frozenset[Word]]] = {}
+    found = {}
     for k, gate in enumerate(gates):
         if k not in cliffords or type(gate) is not Rotation:
             for wire in gate.wires:
                 counts[wire] += 1
             continue
         words = turning_words(gate)
-        if entangles(gate):  # Its words are compared as they read before all one-qubit gates.
+        if entangles(gate):
             early = frozenset(tuple((w, letters[w][l]) for w, l in word) for word in words)
-            unpaired[k] = sum(counts[wire] for wire in gate.wires), early
+            found[k] = _Entangler(sum(counts[wire] for wire in gate.wires), frozenset(words), early)
             continue
         for ((wire, axis),) in words:
             a, b, before = axis % 3 + 1, (axis + 1) % 3 + 1, letters[wire]
             before[a], before[b] = before[b], before[a]
-
-    for widest in (1, 2, 4, 8, inf):
-        stacks: dict[int, list[int]] = defaultdict(lambda: [-1])
-        for k, (count, early) in list(unpaired.items()):
-            top, *others = {stacks[wire][-1] for wire in gates[k].wires}
-            closes = not others and top >= 0 and unpaired[top][1] == early
-            if closes and count - unpaired[top][0] <= widest:
-                del unpaired[top], unpaired[k]
-                for wire in gates[k].wires:
-                    stacks[wire].pop()
-            else:
-                for wire in gates[k].wires:
-                    stacks[wire].append(k)
-    return cliffords.difference(unpaired)
+    return found
 
 
 def last_cliffords(program: Program) -> frozenset[int]:

@@ -9,6 +9,7 @@ import numpy as np
 from pennylane_flo._boxes import dot
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._passes._arrangement import Arrangement
+from pennylane_flo._passes._chain import has_matrix, small_gates
 from pennylane_flo._passes._ends import Pins, tilts
 from pennylane_flo._passes._light_cone import reaches
 from pennylane_flo._passes._shortest import shortest
@@ -16,6 +17,7 @@ from pennylane_flo._program import (
     ANGLE_ROUNDING,
     Cone,
     Expansion,
+    GaussianInput,
     Instruction,
     KrausChannel,
     Measurement,
@@ -180,9 +182,9 @@ def fused(program: Program) -> Program:
     stop = 0
     for start in terms:
         if start >= stop and (run := _costliest_run(gates, terms, pins, start)):
-            members = [gate for k in run if isinstance(gate := gates[k], SmallGate)]
+            members = [gates[k] for k in run]
             wires = tuple(sorted({wire for gate in members for wire in gate.wires}))
-            matrices = applied(members, wires, np.eye(2 ** len(wires)))
+            matrices = applied(small_gates(members), wires, np.eye(2 ** len(wires)))
             replaced |= {k: [] for k in run}
             replaced[run[-1]], stop = gate_of(matrices, wires, members[0].origin), run[-1] + 1
     if not replaced:
@@ -205,7 +207,7 @@ def _costliest_run(
             continue  # It commutes with the run so far.
         wires.update(gate.wires)
         is_output = tilts(gate) and not pins.holds(k, gate.wires[0])
-        if len(wires) > _WIDEST_RUN or is_output or not _is_plain(gate):
+        if len(wires) > _WIDEST_RUN or is_output or not _is_unitary(gate):
             break
         run.append(k)
         if k in terms and (total := prod(terms.get(j, 1) for j in run)) > excess * 4 ** len(wires):
@@ -213,7 +215,6 @@ def _costliest_run(
     return run[:length]
 
 
-def _is_plain(gate: Instruction) -> bool:
-    if isinstance(gate, WordSum) and gate.prepares:
-        return False
-    return isinstance(gate, SmallGate) and gate.condition is None
+def _is_unitary(gate: Instruction) -> bool:
+    prepares = isinstance(gate, GaussianInput) or (isinstance(gate, WordSum) and gate.prepares)
+    return not prepares and has_matrix(gate)

@@ -3,9 +3,9 @@
 This preserves every run.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
-from math import prod
+from math import inf, log2, prod
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -14,6 +14,7 @@ import numpy as np
 from pennylane_flo._boxes import Array
 from pennylane_flo._kernels import X, Z
 from pennylane_flo._passes._arrangement import Arrangement
+from pennylane_flo._passes._chain import has_matrix, small_gates
 from pennylane_flo._passes._ends import Pins, tilts
 from pennylane_flo._passes._expand import expanded_gate, terms_of_gates
 from pennylane_flo._program import (
@@ -111,11 +112,10 @@ def with_input_blocks(program: Program, by_covariances: bool = False) -> Program
     rest: dict[int, Sequence[Instruction]] = {k: (gate,) for k, gate in enumerate(gates)}
     first: list[Instruction] = []
     summed = []
-    for block in _blocks(gates, terms, pins):
-        is_state = any(isinstance(g := gates[k], WordSum) and g.prepares for k in block.indices)
+    for block in _cheapest_blocks(gates, terms, pins):
         if block.is_gaussian or (block.is_definite and by_covariances):
             first.append(_as_covariance(block))
-        elif not is_state and prod(terms.get(k, 1) for k in block.indices) < len(block.support):
+        elif _terms_as_gates(block, gates, terms) < len(block.support):
             for k in filter(terms.__contains__, block.indices if block.is_definite else ()):
                 rest[k] = [*map(_in_block, expanded_gate(gates[k], chain))]
             continue
@@ -157,7 +157,34 @@ def block_covariance(state: Array) -> Array:
     return anp.imag(anp.matmul(anp.conj(images), anp.swapaxes(images, 1, 2)))
 
 
-def _blocks(gates: Sequence[Instruction], terms: dict[int, int], pins: Pins) -> list[_InputBlock]:
+def _terms_as_gates(
+    block: _InputBlock, gates: Sequence[Instruction], terms: dict[int, int]
+) -> float:
+    """The terms if its gates stay as they are. A list of amplitudes is no gate, and cannot."""
+    if any(isinstance(gate := gates[k], WordSum) and gate.prepares for k in block.indices):
+        return inf
+    return prod(terms.get(k, 1) for k in block.indices)
+
+
+def _cheapest_blocks(
+    gates: Sequence[Instruction], terms: dict[int, int], pins: Pins
+) -> list[_InputBlock]:
+    """Blocks end at the first template or evolution, unless they leave fewer terms with those."""
+
+    def total_terms(blocks: Sequence[_InputBlock]) -> float:
+        inside = {k for block in blocks for k in block.indices}
+        sums = (block for block in blocks if not block.is_gaussian)
+        sizes = [min(len(block.support), _terms_as_gates(block, gates, terms)) for block in sums]
+        return sum(map(log2, [*sizes, *(terms[k] for k in terms.keys() - inside)]))
+
+    short = _leading(gates, terms, lambda g: isinstance(g, SmallGate) and g.condition is None)
+    long = _leading(gates, terms, has_matrix)
+    if long == short:
+        return _blocks(gates, short, pins)
+    return min(_blocks(gates, short, pins), _blocks(gates, long, pins), key=total_terms)
+
+
+def _blocks(gates: Sequence[Instruction], pasts: Sequence[_Past], pins: Pins) -> list[_InputBlock]:
     """Only wires in a row have a covariance matrix, so blocks that interleave are tried as one."""
     prepared_apart = {
         wire
@@ -166,7 +193,7 @@ def _blocks(gates: Sequence[Instruction], terms: dict[int, int], pins: Pins) -> 
         for wire in gate.wires
     }
     blocks = []
-    for row, members in _interleaved(_leading(gates, terms)):
+    for row, members in _interleaved(pasts):
         idle = set(row).difference(*(past.wires for past in members))
         if len(members[0].wires) < len(row) <= MAX_MATRIX_WIRES and prepared_apart.isdisjoint(idle):
             whole = _block(gates, _union([*members, _Past(frozenset(idle), frozenset())]))
@@ -177,14 +204,16 @@ def _blocks(gates: Sequence[Instruction], terms: dict[int, int], pins: Pins) -> 
     return blocks
 
 
-def _leading(gates: Sequence[Instruction], terms: dict[int, int]) -> Iterator[_Past]:
+def _leading(
+    gates: Sequence[Instruction], terms: dict[int, int], may_join: Callable[[Instruction], bool]
+) -> list[_Past]:
     """The gates that are not Gaussian near the start, each with all that precedes it."""
     pasts: dict[int, _Past | None] = {}
     blocks: dict[int, _Past] = {}
     for k in range(max(terms) + 1):
         gate, past = gates[k], None
         earlier = [pasts.get(wire, _Past(frozenset([wire]), frozenset())) for wire in gate.wires]
-        if isinstance(gate, SmallGate) and gate.condition is None and None not in earlier:
+        if None not in earlier and may_join(gate):
             past = _union([*filter(None, earlier), _Past(frozenset(), frozenset([k]))])
         if past is not None and not _is_small(past):
             past = None
@@ -193,7 +222,7 @@ def _leading(gates: Sequence[Instruction], terms: dict[int, int]) -> Iterator[_P
             block = _union([past, *(blocks[wire] for wire in past.wires if wire in blocks)])
             if _is_small(block):
                 blocks |= dict.fromkeys(block.wires, block)
-    return iter(dict.fromkeys(blocks.values()))
+    return [*dict.fromkeys(blocks.values())]
 
 
 def _union(pasts: Sequence[_Past]) -> _Past:
@@ -217,7 +246,7 @@ def _interleaved(pasts: Iterable[_Past]) -> list[tuple[range, list[_Past]]]:
 
 def _block(gates: Sequence[Instruction], past: _Past) -> _InputBlock:
     wires, indices = sorted(past.wires), sorted(past.indices)
-    members = [gate for k in indices if isinstance(gate := gates[k], SmallGate)]
+    members = small_gates(gates[k] for k in indices)
     vacuum = np.eye(2 ** len(wires), 1)
     state = applied(members, wires, vacuum)
     samples = np.concatenate([stand_in(state), bound(state, 1)])[:, :, 0]
@@ -234,7 +263,7 @@ def _block(gates: Sequence[Instruction], past: _Past) -> _InputBlock:
     left = tuple(wire for wire in wires if wire not in free)
     if len(left) == 1:
         free, left = free | {left[0]: state}, ()
-    origin = max(gate.origin for gate in members)
+    origin = max(gates[k].origin for k in indices)
     return _InputBlock(
         indices, free, left, state, support if left else support[:1], present, origin
     )
