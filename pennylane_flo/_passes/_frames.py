@@ -185,8 +185,10 @@ def _readings(program: Program) -> Iterator[Program]:
 def _endings(program: Program) -> Iterator[Program]:
     """The program as it is, and with its last Clifford gates in the view."""
     yield program
-    last = last_cliffords(program) if program.goal is not Goal.UNITARY else ()
-    if last and (rest := pulled_back(program, last)) is not None:
+    if program.goal is Goal.UNITARY:
+        return
+    seen = pruned(program)
+    if (last := last_cliffords(seen)) and (rest := pulled_back(seen, last)) is not None:
         yield rest
 
 

@@ -17,6 +17,7 @@ from pennylane_flo._program import (
     Angle,
     Evolution,
     Flip,
+    GaussianInput,
     Goal,
     Instruction,
     PauliNoise,
@@ -32,6 +33,7 @@ from pennylane_flo._program import (
     commuting_letters,
     constant_turn,
     derived,
+    flips,
     is_open,
     pauli_gate,
     rotation,
@@ -39,6 +41,7 @@ from pennylane_flo._program import (
     support,
     turning_words,
 )
+from pennylane_flo.gaussian import paired_covariance
 
 _LARGEST_SUMMAND = 100.0
 """The sum of larger angles would lose digits."""
@@ -48,7 +51,7 @@ def simplified(program: Program) -> Program:
     """The program after all the simplifications below."""
     gates = _with_turns_merged(_with_rotations_merged(_with_turns_merged(program.instructions)))
     if program.goal is not Goal.UNITARY:
-        gates = _without_known_bits(gates, program.n)
+        gates = _without_known_bits([p for g in gates for p in _as_bits(g)], program.n)
     return program.with_instructions(_towards_ends(gates))
 
 
@@ -209,6 +212,19 @@ def _towards_start(gates: Sequence[Instruction]) -> list[Instruction]:
             letter = letters.get(wire, 0)
             used[wire] = letter if used.get(wire, letter) == letter else 0
     return first + rest
+
+
+def _as_bits(gate: Instruction) -> Sequence[Instruction]:
+    """An input that is a basis state joins no wires, and so asks nothing of their order."""
+    if type(gate) is not GaussianInput or is_open(gate.covariance):
+        return [gate]
+    covariances = stand_in(gate.covariance)
+    signs = np.sign(np.diagonal(covariances[:, ::2, 1::2], axis1=1, axis2=2))
+    # The entries between wires are of first order in an admixture, and those on a wire of second.
+    if not signs.all() or np.abs(covariances - [*map(paired_covariance, signs)]).max() > NEGLIGIBLE:
+        return [gate]
+    pairs = zip(gate.wires, signs.T < 0, strict=True)
+    return [flip for wire, is_one in pairs for flip in flips(((wire, X),), is_one, gate.origin)]
 
 
 def _without_known_bits(gates: Sequence[Instruction], n: int) -> list[Instruction]:
