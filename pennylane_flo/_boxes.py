@@ -73,7 +73,7 @@ def numeric(value: Any) -> Array:
 def batched(value: Any, ndim: int) -> Array:
     """``value``, which has ``ndim`` axes of its own, with a leading batch axis."""
     value = numeric(value)
-    return anp.reshape(value, (-1, *value.shape[value.ndim - ndim :]))
+    return value.reshape((-1, *value.shape[value.ndim - ndim :]))
 
 
 def broadcast(value: Array, batch: int) -> Array:
@@ -88,7 +88,9 @@ def corrected(value: Array, exact: np.ndarray) -> Array:
 
 def dot(first: Array, second: Array) -> Array:
     """``anp.dot``, whose reverse pass warns if a real array meets a complex one."""
-    if first.dtype.kind != second.dtype.kind and boxed(first, second):
+    if not boxed(first, second):
+        return np.dot(first, second)
+    if first.dtype.kind != second.dtype.kind:
         first, second = first + 0j, second + 0j
     return anp.dot(first, second)
 

@@ -13,7 +13,14 @@ from pennylane.exceptions import DeviceError
 
 from pennylane_flo._autodiff._linearize import Output, first_order_refusal
 from pennylane_flo._boxes import Array, columns, numeric
-from pennylane_flo._pennylane import concrete, is_held, parameters, taken_apart, unrecorded
+from pennylane_flo._pennylane import (
+    concrete,
+    holds_no_tensor,
+    is_held,
+    parameters,
+    taken_apart,
+    unrecorded,
+)
 
 
 class Split:
@@ -26,7 +33,9 @@ class Split:
         self.fixed = list(items)
         self._trees = []
         for k, item in enumerate(items):
-            own = [value for value in parameters(item) if type(value) is not float]
+            if holds_no_tensor(item):
+                continue
+            own = [*parameters(item)]
             self.marked = self.marked or any(isinstance(v, qp.numpy.tensor) for v in own)
             if any(map(is_held, own)):
                 leaves, rebuild = taken_apart(item)

@@ -1,7 +1,6 @@
 """Shots of a circuit that is a sum of Gaussian ones, with or without Pauli noise."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -79,7 +78,7 @@ def _by_probabilities(
 
 def pattern_work(scene: Scene, circuit: Circuit, queries: Sequence[Query], repeats: int) -> Work:
     """The way to the answers for one draw of the errors, of which there will be ``repeats``."""
-    work = route(replace(scene, source=circuit, pure=True, blocks=None, repeats=repeats), queries)
+    work = route(scene._replace(source=circuit, pure=True, blocks=None, repeats=repeats), queries)
     if isinstance(work, Obstacle):
         raise work
     return work

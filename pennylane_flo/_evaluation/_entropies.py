@@ -1,7 +1,6 @@
 """Entropy and purity of a set of qubits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import autograd.numpy as anp
 import numpy as np
@@ -60,7 +59,7 @@ def _cheaper_side(positions: Sequence[int], scene: Scene) -> tuple[Sequence[int]
     others = sorted(set(range(scene.n)).difference(positions))
     if scene.view.cliffords is not None and others:
         return positions, scene
-    bare = replace(scene, view=View(scene.view.places))
+    bare = scene._replace(view=View(scene.view.places))
     own, theirs = (set(seen_by(scene.circuit, mask_of(part))) for part in (positions, others))
     is_smaller = len(others) < len(positions) and theirs <= own
     if not others or is_smaller or len(others) <= MAX_DENSE_WIRES < len(positions):

@@ -7,7 +7,7 @@ from itertools import combinations
 import autograd.numpy as anp
 import numpy as np
 
-from pennylane_flo._boxes import Array, placed
+from pennylane_flo._boxes import Array, dot, placed
 from pennylane_flo._checks import MAX_ENTRIES, check_entries
 from pennylane_flo._evaluation._bit_strings import PROJECTORS, nonnegative, string_probabilities
 from pennylane_flo._evaluation._covariance_formula import covariance_formula
@@ -126,7 +126,7 @@ def _probabilities(positions: Sequence[int], scene: Scene) -> Formula:
 
 def _mean(subject: Subject, scene: Scene) -> Formula:
     if isinstance(subject, PauliSum):
-        return word_values(scene.placed(subject.words), scene).then(anp.dot, subject.coefficients)
+        return word_values(scene.placed(subject.words), scene).then(dot, subject.coefficients)
     if isinstance(subject, Projector):
         chances = string_probabilities(scene.positions(subject.wires), subject.bits[None], scene)
         return chances.then(lambda row, scale: row[:, 0] * scale, subject.scale)

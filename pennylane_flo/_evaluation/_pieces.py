@@ -11,7 +11,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from pennylane_flo._boxes import Array, boxed, broadcast, columns, plain
-from pennylane_flo._kernels import make_schedule
+from pennylane_flo._kernels import Schedule, make_schedule
 from pennylane_flo._program import (
     Angle,
     Slot,
@@ -134,13 +134,11 @@ def _span_of_words(words: tuple[Word, ...]) -> Span:
 
 def _rotations(run: Sequence[Givens]) -> Value[Step]:
     """The step gets its trained angles from their vector at once, with no work for each gate."""
-    table = np.array([x for _, planes in run for triple in planes for x in triple], float)
-    pairs, scales = table.reshape(-1, 3)[:, :2], table[2::3]
-    sources = np.arange(len(run)).repeat([len(planes) for _, planes in run])
-    start = int(pairs.min())
-    schedule = make_schedule(pairs - start, sources, scales)
-
     angles: list[Any] = [angle for angle, _ in run]
+    planes = tuple(planes for _, planes in run)
+    start, schedule = (_short_schedule if len(run) <= _SHORT_RUN else _schedule)(planes)
+    if set(map(type, angles)) == {float}:
+        return Rotations(np.array([angles]), start, schedule)
     places = [k for k, angle in enumerate(angles) if type(angle) is Slot]
     indices = [angles[k].index for k in places]
     for k in places:
@@ -151,6 +149,19 @@ def _rotations(run: Sequence[Givens]) -> Value[Step]:
     if places:
         values = derived(anp.add, values, Slots(len(angles), places, indices))
     return derived(partial(Rotations, start=start, schedule=schedule), values)
+
+
+def _schedule(run: tuple[Planes, ...]) -> tuple[int, Schedule]:
+    """The lowest mode of some rotations, and their schedule from there."""
+    table = np.array([x for planes in run for triple in planes for x in triple], float)
+    pairs, scales = table.reshape(-1, 3)[:, :2], table[2::3]
+    sources = np.arange(len(run)).repeat([*map(len, run)])
+    start = int(pairs.min())
+    return start, make_schedule(pairs - start, sources, scales)
+
+
+_SHORT_RUN = 256
+_short_schedule = lru_cache(maxsize=2**10)(_schedule)
 
 
 def _side_by_side(*angles: Array) -> Array:

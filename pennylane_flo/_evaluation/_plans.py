@@ -3,8 +3,7 @@
 There is one kind of plan for each goal. Making one raises ``Inexact`` if it cannot serve a request.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -44,18 +43,22 @@ from pennylane_flo.gaussian import (
 )
 
 
-@contextmanager
-def blaming(*requests: int) -> Iterator[None]:
-    """Note on whatever is in the way that it concerns these requests, unless that is known."""
-    try:
-        yield
-    except Obstacle as obstacle:
-        obstacle.requests = obstacle.requests or requests
-        raise
-    except Inexact as error:
-        wrapped = Obstacle(str(error).replace("{", "{{").replace("}", "}}"))
-        wrapped.requests = requests
-        raise wrapped from None
+class blaming:
+    """Notes on whatever is in the way that it concerns these requests, unless that is known."""
+
+    def __init__(self, *requests: int) -> None:
+        self._requests = requests
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Obstacle):
+            error.requests = error.requests or self._requests
+        elif isinstance(error, Inexact):
+            wrapped = Obstacle(str(error).replace("{", "{{").replace("}", "}}"))
+            wrapped.requests = self._requests
+            raise wrapped from None
 
 
 class Plan:
@@ -68,7 +71,7 @@ class Plan:
             raise branching_in_runs(last.scene) or AssertionError
         if is_branching(last.scene.circuit) and not last.scene.circuit.bordered:
             blocks = cache(partial(_blocks, framed.frame))
-            last = Stop(last.requests, replace(last.scene, blocks=blocks))
+            last = Stop(last.requests, last.scene._replace(blocks=blocks))
         self.stops = [*early, last]
         self.requests = [k for stop in self.stops for k in stop.requests]
         self._works: list[Work] = []
@@ -158,21 +161,27 @@ class ShotPlan(Plan):
         """The circuits of a batch share their experiments, unless their read-outs differ."""
         is_shared = all(len(stand_in(r.matrix)) == 1 for r in stop.scene.readouts.values())
 
-        def ask(item: int) -> tuple[list, list]:
-            readings, tallied = Readings(stop.scene.run_of(item)), []
+        def ask(scene: Scene) -> tuple[list, list]:
+            readings, tallied = Readings(scene), []
             for k in stop.requests:
                 with blaming(k):
                     tallied.append(tally_for(self.program.requests[k], readings))
             return readings.experiments, tallied
 
-        def make(item: int) -> ShotLoop:
-            asked = first_asked if is_shared or not item else ask(item)
+        def make(scene: Scene, asked: tuple[list, list]) -> ShotLoop:
             with blaming(*stop.requests):
-                return ShotLoop(stop.scene.run_of(item), *asked, self._shot_counts)
+                return ShotLoop(scene, *asked, self._shot_counts)
 
-        first_asked = ask(0)
-        first = make(0)
-        return lambda item: make(item) if item else first
+        def loop_of(item: int) -> ShotLoop:
+            if not item:
+                return first
+            scene = stop.scene.run_of(item)
+            return make(scene, first_asked if is_shared else ask(scene))
+
+        first_scene = stop.scene.run_of(0)
+        first_asked = ask(first_scene)
+        first = make(first_scene, first_asked)
+        return loop_of
 
     def draw(self, item: int, fill: bool, rng: np.random.Generator) -> list[Sequence[Any]]:
         """For each request, its result for each number of shots, in one circuit of the batch."""
@@ -194,8 +203,8 @@ class RunPlan(Plan):
 
     def _scene(self, stop: Stop, item: int) -> Scene:
         """Each run applies one operator of a channel, so only a mixed input leaves it mixed."""
-        scene = replace(stop.scene.run_of(item), pure=stop.scene.has_pure_input)
-        return scene.with_readouts({p: r._replace(noisy=False) for p, r in scene.readouts.items()})
+        scene = stop.scene.run_of(item)._replace(pure=stop.scene.has_pure_input)
+        return scene.with_readouts({p: replace(r, noisy=False) for p, r in scene.readouts.items()})
 
     def _formulas(self, item: int) -> list[Formula]:
         return [self._formula(stop, self._scene(stop, item)) for stop in self.stops]

@@ -109,7 +109,7 @@ class ProductBasis:
         found, positions, view = None, list(self._columns), self.scene.view
         if not self._is_one_word and (view.cliffords is not None or is_branching(circuit)):
             letters = [self.letters[position] for position in positions]
-            scene = replace(self.scene, source=circuit)
+            scene = self.scene._replace(source=circuit)
             found = branching_bits(positions, letters, self._read_out, scene, shots)
         found = found or self._gaussian_experiment(gaussian_part(circuit), shots)
         draw = found.draw

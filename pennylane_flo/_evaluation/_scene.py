@@ -1,14 +1,11 @@
 """The state that a request sees, and formulas: results as functions of the engine's answers."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from pennylane_flo._boxes import Array
 from pennylane_flo._program import (
-    NEGLIGIBLE,
     NOTHING_TRAINED,
     Advice,
     Obstacle,
@@ -34,8 +31,7 @@ class Blocks(NamedTuple):
     even_only: bool
 
 
-@dataclass(frozen=True)
-class Scene:
+class Scene(NamedTuple):
     """The steps before a probe, the view from it, and what is known about the state there.
 
     Operations are named by their origins. A *position* is a wire's place on the chain.
@@ -98,42 +94,19 @@ class Scene:
 
     def placed(self, words: Sequence[Word]) -> Sequence[Word]:
         """Words on the device's wires, as words on positions."""
-        if self._keeps_order:
-            return words
         places = self.view.places
-        return [tuple(sorted((places[wire], letter) for wire, letter in word)) for word in words]
-
-    @cached_property
-    def _keeps_order(self) -> bool:
-        return all(wire == place for wire, place in self.view.places.items())
-
-    @cached_property
-    def exchanges(self) -> dict[tuple[int, int], tuple[float, int]]:
-        """The factor and letter that a position's letter is before its read-out, if it is one."""
-        found = {}
-        for position, readout in self.readouts.items():
-            if readout.is_open or len(matrices := stand_in(readout.matrix)) > 1:
-                continue
-            shifts = [0.0] * 3 if readout.shift is None else stand_in(readout.shift)[0].tolist()
-            for letter, (row, shift) in enumerate(
-                zip(matrices[0].tolist(), shifts, strict=True), 1
-            ):
-                factor, total = max(row, key=abs), sum(map(abs, row)) + abs(shift)
-                if total <= NEGLIGIBLE:
-                    found[position, letter] = 0.0, letter
-                elif total - abs(factor) <= NEGLIGIBLE:
-                    found[position, letter] = factor, row.index(factor) + 1
-        return found
+        if len(words) >= len(places) and [*places] == [*places.values()]:
+            return words
+        return [tuple(sorted([(places[wire], letter) for wire, letter in word])) for word in words]
 
     def with_readouts(self, readouts: Mapping[int, Readout]) -> "Scene":
         """The same scene with other read-outs."""
-        return replace(self, view=self.view._replace(readouts=readouts))
+        return self._replace(view=self.view._replace(readouts=readouts))
 
     def run_of(self, item: int) -> "Scene":
         """As requests see one run of one circuit of the batch: Gaussian, whatever the noise."""
         readouts = {position: readout.part(item) for position, readout in self.readouts.items()}
-        return replace(
-            self,
+        return self._replace(
             source=self.circuit.part(item, item + 1),
             view=self.view._replace(readouts=readouts),
             noise=None,

@@ -103,7 +103,10 @@ def scheduled(program: Program, max_terms: int | None = None) -> list[Stop]:
         elif isinstance(gate, Probe):
             steps += merged(pieces)
             source = derived(partial(_circuit, program.n, bordered), *steps)
-            stops.append(Stop(gate.requests, replace(facts, source=source, view=gate.view)))
+            view = gate.view
+            if index == len(program.instructions) - 1:
+                view = view._replace(readouts={w: _readout(g) for w, g in program.outputs.items()})
+            stops.append(Stop(gate.requests, facts._replace(source=source, view=view)))
             pieces = []
             probed.update(gate.wires)
         elif isinstance(gate, GaussianInput):
@@ -123,8 +126,7 @@ def scheduled(program: Program, max_terms: int | None = None) -> list[Stop]:
                     for s in merged(new)
                 ]
             pieces += new
-    readouts = {wire: _readout(gates) for wire, gates in program.outputs.items()}
-    return [*stops[:-1], stops[-1]._replace(scene=stops[-1].scene.with_readouts(readouts))]
+    return stops
 
 
 def _circuit(n: int, bordered: bool, *steps: Step) -> Circuit:
@@ -142,8 +144,7 @@ def _readout(gates: Sequence[Instruction]) -> Readout:
 def _after(gate: Instruction, pieces: Sequence[Piece], facts: Scene) -> Scene:
     """What is known about the state, once the gate has acted too."""
     if isinstance(gate, Measurement):
-        return replace(
-            facts,
+        return facts._replace(
             postselections=(*facts.postselections, gate.postselect),
             measured_after_noise=facts.noise is not None,
         )
@@ -152,9 +153,9 @@ def _after(gate: Instruction, pieces: Sequence[Piece], facts: Scene) -> Scene:
     is_random = isinstance(pieces[0], Kraus)
     at_end = gate if isinstance(gate, KrausChannel) and not is_random else None
     if facts.noise is None and not (at_end and keeps_gaussian(at_end)):
-        facts = replace(facts, noise=gate.origin)
+        facts = facts._replace(noise=gate.origin)
     if facts.damping is None and is_random:
-        facts = replace(facts, damping=gate.origin)
+        facts = facts._replace(damping=gate.origin)
     spoils_odd = at_end is not None and at_end.end is End.FIRST
     return _after_channel(gate.origin, spoils_odd, facts)
 
@@ -162,8 +163,8 @@ def _after(gate: Instruction, pieces: Sequence[Piece], facts: Scene) -> Scene:
 def _after_channel(origin: int, spoils_odd: bool, facts: Scene) -> Scene:
     """What is known after any channel."""
     if facts.spoils_odd is None and spoils_odd:
-        facts = replace(facts, spoils_odd=origin)
-    return replace(facts, mixing=origin, pure=False) if facts.mixing is None else facts
+        facts = facts._replace(spoils_odd=origin)
+    return facts._replace(mixing=origin, pure=False) if facts.mixing is None else facts
 
 
 def _is_trained_channel(gate: Instruction) -> bool:
@@ -176,6 +177,8 @@ def _pieces(gate: Instruction, program: Program, may_be_mixed: bool) -> Sequence
     if isinstance(gate, Rotation):
         return _rotation(gate)
     if isinstance(gate, PauliNoise):
+        if isinstance(gate.chances, np.ndarray) and len(gate.chances) == 1:
+            return [_constant_channel(gate.words, *gate.chances[0].tolist())]
         return [derived(partial(_channel, ((), *gate.words)), gate.chances)]
     if isinstance(gate, KrausChannel):
         return [_kraus(gate, program)]
@@ -236,6 +239,11 @@ def _block(gate: Block) -> list[Piece]:
 def _channel(errors: tuple[Word, ...], chances: Array) -> Channel:
     join = np.concatenate if type(chances) is np.ndarray else anp.concatenate
     return Channel(join([1 - chances.sum(axis=1, keepdims=True), chances], axis=1), errors)
+
+
+@lru_cache(maxsize=2**14)
+def _constant_channel(errors: tuple[Word, ...], *chances: float) -> Channel:
+    return _channel(((), *errors), np.array([chances]))
 
 
 def _kraus(gate: KrausChannel, program: Program) -> Piece:

@@ -1,6 +1,6 @@
 """The queries about bit strings that need branching steps: their probabilities, and samples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import ceil
 
@@ -146,4 +146,4 @@ class StringSampler(Branched):
             return partial(draw_strings, state)
 
         work = Work(run, *self.cost(scene.circuit))
-        return past_limit(replace(scene, repeats=1), seen, work.terms, work.seconds) or work
+        return past_limit(scene._replace(repeats=1), seen, work.terms, work.seconds) or work

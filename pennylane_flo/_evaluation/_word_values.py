@@ -1,7 +1,6 @@
 """Expectation values of Pauli words and of small operators, as queries to the engine."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from math import prod
 
@@ -40,9 +39,10 @@ def moments(monomials: Monomials, signs: np.ndarray, scene: Scene) -> Formula:
     """The values of signed monomials before the read-out, as ``[batch, monomial]``."""
     count, kept = len(signs), None
     branching = is_branching(scene.circuit)
-    if not (scene.circuit.bordered or branching) and (odd := monomials.odd(scene.n)).any():
+    if not (scene.circuit.bordered or branching) and 2 * scene.n in monomials.modes:
+        odd = monomials.odd(scene.n)
         monomials, signs, kept = monomials.select(~odd), signs[~odd], (~odd).nonzero()[0]
-    if not branching and monomials.degrees.max(initial=0) > 2:
+    if scene.noise is not None and not branching and monomials.degrees.max(initial=0) > 2:
         require_gaussian(scene)
     formula = Formula([Moments(monomials.modes, monomials.offsets)]).then(lambda v: v * signs)
     return formula if kept is None else formula.then(lambda values: placed(values, kept, count))
@@ -52,7 +52,7 @@ def word_values(words: Sequence[Word], scene: Scene) -> Formula:
     """The values of Pauli words, as ``[batch, word]``."""
     if scene.view.cliffords is not None:
         images = [scene.view.pulled_back(word) for word in words]
-        before = replace(scene, view=scene.view._replace(cliffords=None))
+        before = scene._replace(view=scene.view._replace(cliffords=None))
         signs = np.array([sign for sign, _ in images])
         return word_values([word for _, word in images], before).then(lambda v: v * signs)
     turned = [k for k, w in enumerate(words if scene.readouts else ()) if is_turned(w, scene)]
@@ -74,14 +74,18 @@ def word_values(words: Sequence[Word], scene: Scene) -> Formula:
 
 def is_turned(word: Word, scene: Scene) -> bool:
     """Whether a read-out gate makes a sum of the word."""
-    return any(pair[0] in scene.readouts and pair not in scene.exchanges for pair in word)
+    readouts = scene.readouts
+    return any(p in readouts and letter not in readouts[p].exchanges for p, letter in word)
 
 
 def straight_monomials(words: Sequence[Word], scene: Scene) -> tuple[Monomials, np.ndarray]:
     """The monomials and factors that words are before the read-out, if none of them is turned."""
-    if not (exchanges := scene.exchanges):
+    if not (readouts := scene.readouts):
         return monomials_of(words, scene.n)
-    images = [[(p, *exchanges.get((p, l), (1, l))) for p, l in w] for w in words]
+    images = [
+        [(p, *readouts[p].exchanges[l]) if p in readouts else (p, 1, l) for p, l in word]
+        for word in words
+    ]
     factors = [prod(factor for _, factor, _ in image) for image in images]
     # Noise may leave nothing of a letter. Its word is then 0, and needs no value.
     before = [

@@ -44,7 +44,7 @@ def from_pauli_words(
     Word ``k`` has ``letters[i]`` (1, 2, 3 for X, Y, Z) on the ascending ``wires[i]``, for ``i``
     from ``offsets[k]`` to ``offsets[k + 1]``.
     """
-    ends, signs = np.zeros_like(offsets), np.empty(len(offsets) - 1)
+    ends, signs = np.zeros(len(offsets), np.int64), np.empty(len(offsets) - 1)
     _jordan_wigner(offsets, wires, letters, n, ends, np.empty(0, np.int64), signs)
     modes = np.empty(ends[-1], np.int64)
     _jordan_wigner(offsets, wires, letters, n, ends, modes, signs)

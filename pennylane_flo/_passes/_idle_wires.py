@@ -1,6 +1,7 @@
 """Leaves out the wires that stay in ``|0>``, so that the engine spends no memory on them.
 
-A wire is idle if no instruction touches it, and each request can be answered without it.
+A wire is idle if each request can be answered without it, and no instruction touches it but those
+that nothing joins to a request.
 """
 
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -11,6 +12,7 @@ import numpy as np
 
 from pennylane_flo._boxes import Array, placed
 from pennylane_flo._kernels import Z
+from pennylane_flo._passes._expand import islands_of
 from pennylane_flo._program import (
     Bits,
     ByWords,
@@ -21,6 +23,7 @@ from pennylane_flo._program import (
     Goal,
     Instruction,
     Mean,
+    Measurement,
     ObservableSum,
     Outcome,
     OutcomeBits,
@@ -54,6 +57,7 @@ def without_idle_wires(program: Program) -> Program:
     """A program as it was read, on fewer wires and with the same results on every run."""
     if program.n <= FEW_IDLE_WIRES:
         return program
+    program = _without_unread_islands(program)
     touched: set[int] = set()
     for gate in program.instructions:
         if type(gate) is not Probe or not gate.requests:
@@ -68,6 +72,20 @@ def without_idle_wires(program: Program) -> Program:
     requests = [_narrowed(request, numbers) for request in program.requests]
     gates = [_renumbered(gate, numbers, requests) for gate in program.instructions]
     return program._replace(n=len(kept), instructions=gates, requests=requests)
+
+
+def _without_unread_islands(program: Program) -> Program:
+    """Leave out the instructions on wires that nothing joins to a probe or an outcome."""
+    gates = program.instructions
+    read = {wire for gate in gates if type(gate) in (Probe, Measurement) for wire in gate.wires}
+    if program.n - len(read) < FEW_IDLE_WIRES:
+        return program
+    islands = islands_of(gate.wires for gate in gates if type(gate) is not Probe)
+    distinct = {id(island): island for island in islands.values()}.values()
+    unread = set().union(*(island for island in distinct if read.isdisjoint(island)))
+    if not unread:
+        return program
+    return program.with_instructions([gate for gate in gates if unread.isdisjoint(gate.wires)])
 
 
 def _renumbered(gate: Instruction, numbers: Numbers, requests: Sequence[Request]) -> Instruction:

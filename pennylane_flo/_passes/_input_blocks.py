@@ -3,9 +3,9 @@
 This preserves every run.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial, reduce
-from math import inf, log2, prod
+from math import inf, prod
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -42,6 +42,8 @@ from pennylane_flo._program import (
 
 _ALWAYS_GAUSSIAN = 3
 """On this many wires, every state of a definite parity is Gaussian."""
+
+_Choice = Callable[[Instruction], bool]
 
 _PURE = 1e-13
 _MOST_GATES = 1000
@@ -157,41 +159,58 @@ def block_covariance(state: Array) -> Array:
     return anp.imag(anp.matmul(anp.conj(images), anp.swapaxes(images, 1, 2)))
 
 
+def _prepares(gate: Instruction) -> bool:
+    return isinstance(gate, WordSum) and gate.prepares
+
+
 def _terms_as_gates(
     block: _InputBlock, gates: Sequence[Instruction], terms: dict[int, int]
 ) -> float:
     """The terms if its gates stay as they are. A list of amplitudes is no gate, and cannot."""
-    if any(isinstance(gate := gates[k], WordSum) and gate.prepares for k in block.indices):
+    if any(_prepares(gates[k]) for k in block.indices):
         return inf
     return prod(terms.get(k, 1) for k in block.indices)
 
 
 def _cheapest_blocks(
     gates: Sequence[Instruction], terms: dict[int, int], pins: Pins
-) -> list[_InputBlock]:
-    """Blocks end at the first template or evolution, unless they leave fewer terms with those."""
+) -> Iterator[_InputBlock]:
+    """Each block as long as it can be, or cut short where that leaves fewer terms.
 
-    def total_terms(blocks: Sequence[_InputBlock]) -> float:
-        inside = {k for block in blocks for k in block.indices}
-        sums = (block for block in blocks if not block.is_gaussian)
-        sizes = [min(len(block.support), _terms_as_gates(block, gates, terms)) for block in sums]
-        return sum(map(log2, [*sizes, *(terms[k] for k in terms.keys() - inside)]))
-
-    short = _leading(gates, terms, lambda g: isinstance(g, SmallGate) and g.condition is None)
-    long = _leading(gates, terms, has_matrix)
-    if long == short:
-        return _blocks(gates, short, pins)
-    return min(_blocks(gates, short, pins), _blocks(gates, long, pins), key=total_terms)
-
-
-def _blocks(gates: Sequence[Instruction], pasts: Sequence[_Past], pins: Pins) -> list[_InputBlock]:
-    """Only wires in a row have a covariance matrix, so blocks that interleave are tried as one."""
+    It may end at its first template or evolution, or be only its lists of amplitudes.
+    """
     prepared_apart = {
         wire
         for k, gate in enumerate(gates)
         if isinstance(gate, GaussianInput) or (tilts(gate) and k < pins.first[gate.wires[0]])
         for wire in gate.wires
     }
+
+    def blocks_of(
+        indices: Iterable[int], joins: Callable[[Instruction], bool]
+    ) -> list[_InputBlock]:
+        return _blocks(gates, _leading(gates, indices, terms, joins), prepared_apart)
+
+    def total_terms(indices: Sequence[int], blocks: Sequence[_InputBlock]) -> float:
+        others = set(indices).difference(*(block.indices for block in blocks))
+        sums = (block for block in blocks if not block.is_gaussian)
+        sizes = [min(len(block.support), _terms_as_gates(block, gates, terms)) for block in sums]
+        return prod(sizes) * prod(terms.get(k, 1) for k in others)
+
+    for whole in blocks_of(range(max(terms) + 1), has_matrix):
+        members, ways = [gates[k] for k in whole.indices], [[whole]]
+        if not all(isinstance(gate, SmallGate) for gate in members):
+            ways.insert(0, blocks_of(whole.indices, lambda gate: isinstance(gate, SmallGate)))
+        # Blocks of a definite parity stay whole, since few-body words then need no sum at all.
+        if any(map(_prepares, members)) and not all(block.is_definite for block in ways[0]):
+            ways.append(blocks_of(whole.indices, _prepares))
+        yield from min(ways, key=partial(total_terms, whole.indices)) if ways[1:] else ways[0]
+
+
+def _blocks(
+    gates: Sequence[Instruction], pasts: Sequence[_Past], prepared_apart: set[int]
+) -> list[_InputBlock]:
+    """Only wires in a row have a covariance matrix, so blocks that interleave are tried as one."""
     blocks = []
     for row, members in _interleaved(pasts):
         idle = set(row).difference(*(past.wires for past in members))
@@ -205,15 +224,18 @@ def _blocks(gates: Sequence[Instruction], pasts: Sequence[_Past], pins: Pins) ->
 
 
 def _leading(
-    gates: Sequence[Instruction], terms: dict[int, int], may_join: Callable[[Instruction], bool]
+    gates: Sequence[Instruction],
+    indices: Iterable[int],
+    terms: dict[int, int],
+    joins: _Choice,
 ) -> list[_Past]:
     """The gates that are not Gaussian near the start, each with all that precedes it."""
     pasts: dict[int, _Past | None] = {}
     blocks: dict[int, _Past] = {}
-    for k in range(max(terms) + 1):
+    for k in indices:
         gate, past = gates[k], None
         earlier = [pasts.get(wire, _Past(frozenset([wire]), frozenset())) for wire in gate.wires]
-        if None not in earlier and may_join(gate):
+        if None not in earlier and joins(gate):
             past = _union([*filter(None, earlier), _Past(frozenset(), frozenset([k]))])
         if past is not None and not _is_small(past):
             past = None
@@ -249,7 +271,9 @@ def _block(gates: Sequence[Instruction], past: _Past) -> _InputBlock:
     members = small_gates(gates[k] for k in indices)
     vacuum = np.eye(2 ** len(wires), 1)
     state = applied(members, wires, vacuum)
-    samples = np.concatenate([stand_in(state), bound(state, 1)])[:, :, 0]
+    samples = stand_in(state)[:, :, 0]
+    if is_open(state):  # One set of values cannot show whether a wire's state depends on them.
+        samples = np.concatenate([samples, bound(state, 1)[:, :, 0]])
     spinors = _unentangled(samples, wires)
     factors = [spinors[w].conj()[:, None] if w in spinors else np.eye(2) for w in wires]
     projection = reduce(np.kron, factors) + 0j
@@ -287,7 +311,9 @@ def _unentangled(states: np.ndarray, wires: Sequence[int]) -> dict[int, np.ndarr
     spinors = {}
     for k, wire in enumerate(wires):
         halves = np.moveaxis(states.reshape(len(states), 2**k, 2, -1), 2, 0).reshape(2, -1)
-        vectors, sizes, _ = np.linalg.svd(np.c_[halves, [0, 0]], full_matrices=False)
+        vectors, sizes, _ = np.linalg.svd(
+            np.hstack([halves, np.zeros((2, 1))]), full_matrices=False
+        )
         if sizes[1] < 10 * NEGLIGIBLE:
             spinors[wire] = vectors[:, 0]
     entangled = [wire for wire in wires if wire not in spinors] or [-1]

@@ -1,6 +1,7 @@
 """Light cones: which instructions can change which Pauli words that are read later."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from pennylane_flo._kernels import X, Y, Z
 from pennylane_flo._program import (
@@ -24,19 +25,38 @@ def pruned(program: Program) -> Program:
     """The program without the instructions that nothing can see. It preserves every run."""
     if program.goal is Goal.UNITARY:
         return program
-    seen = reaches(program, _letters_read, 1)
+    seen = reaches(program, partial(_letters_read, program), 1)
     if all(seen):
         return program
     pairs = zip(program.instructions, seen, strict=True)
     return program.with_instructions([gate for gate, reach in pairs if reach])
 
 
-def _letters_read(probe: Probe) -> Iterable[tuple[int, int, int]]:
-    letters = (Z,) if probe.diagonal else (X, Y, Z)
-    if probe.view.cliffords is None:
-        return ((wire, letter, 1) for wire in probe.wires for letter in letters)
-    words = (probe.view.pulled_back(((w, l),))[1] for w in probe.view.cliffords for l in letters)
-    return ((wire, letter, 1) for word in words for wire, letter in word)
+def _letters_read(program: Program, probe: Probe) -> Iterable[tuple[int, int, int]]:
+    if probe.view.cliffords is not None:
+        letters = (Z,) if probe.diagonal else (X, Y, Z)
+        words = (
+            probe.view.pulled_back(((w, l),))[1] for w in probe.view.cliffords for l in letters
+        )
+        return ((wire, letter, 1) for word in words for wire, letter in word)
+    seeds = [(wire, Z, 1) for wire in probe.wires]
+    if probe.diagonal:
+        return seeds
+    # On a wire that stays in a basis state, X and Y are 0 whatever the other gates do.
+    still = _still(program, probe.wires) if probe is program.last_probe else ()
+    return seeds + [(w, letter, 1) for w in probe.wires if w not in still for letter in (X, Y)]
+
+
+def _still(program: Program, wires: Iterable[int]) -> set[int]:
+    """Those of the wires whose Z commutes with every gate."""
+    still = set(wires)
+    for gate in program.instructions:
+        if type(gate) is not Probe and not still.isdisjoint(gate.wires):
+            axes = commuting_letters(gate)
+            still.difference_update([wire for wire in gate.wires if axes.get(wire) != Z])
+            if not still:
+                break
+    return still
 
 
 def reaches(program: Program, seeds: Seeds, always: int) -> list[int]:

@@ -21,7 +21,9 @@ from pennylane_flo._pennylane._gradient_transforms import (
 from pennylane_flo._pennylane._operators import (
     DECOMPOSED_BY_VALUE,
     decomposes_by_value,
+    holds_no_tensor,
     is_mistyped,
+    labels_of,
     parameters,
     parts_of,
 )
@@ -96,6 +98,8 @@ __all__ = [
     "may_be_stale",
     "measurement_name",
     "one_level",
+    "holds_no_tensor",
+    "labels_of",
     "parameters",
     "parts_of",
     "per_gate",

@@ -1,6 +1,6 @@
 """Where PennyLane's operators do not do what their interface says."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pennylane as qp
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.ops import CompositeOp, Exp, SymbolicOp
+from pennylane.ops.op_math.adjoint import AdjointOperation
 
 from pennylane_flo._boxes import plain
 from pennylane_flo._pennylane._subclasses import has_users_decomposition, known_type
@@ -19,16 +20,25 @@ DECOMPOSED_BY_VALUE = (Exp, qp.BasisRotation, qp.DiagonalQubitUnitary, qp.QubitU
 _LEAVES: set[type] = set()
 """Types that hold all their numbers in ``data``; asking ``isinstance`` each time is slow."""
 
+FIXED_CONTROLLED = frozenset([qp.CNOT, qp.CZ, qp.CY])
+"""Compiled circuits are full of these, and each property of theirs is slow to ask their base."""
+
+_PLAIN = frozenset([float, int, complex, np.float64, np.complex128, np.ndarray, type(None)])
+
 
 def parameters(item: Any) -> Iterable[Any]:
     """Every number in an operation or measurement; ``Evolution.data`` leaves some out."""
+    if type(item) in _LEAVES:
+        return item.data
+    if type(item) in FIXED_CONTROLLED:
+        return ()
+    if type(item) is AdjointOperation:
+        return parameters(item.base)
     if isinstance(item, MeasurementProcess):
         if item.obs is None:
             return ()
         sentence = item.obs.pauli_rep
         return parameters(item.obs) if sentence is None else sentence.values()
-    if type(item) in _LEAVES:
-        return item.data
     if isinstance(item, SymbolicOp):
         own = item.data[:1], [item.hyperparameters.get("z")]
         return [*own[0], *own[1], *parameters(item.base)]
@@ -39,6 +49,19 @@ def parameters(item: Any) -> Iterable[Any]:
         return [value for operand in item.operands for value in parameters(operand)]
     _LEAVES.add(type(item))
     return item.data
+
+
+def holds_no_tensor(item: Any) -> bool:
+    """Whether every parameter of an operation or measurement is Python's or NumPy's own."""
+    return _PLAIN.issuperset(map(type, parameters(item)))
+
+
+def labels_of(op: Operator) -> tuple[Hashable, ...]:
+    """``op.wires.labels``."""
+    if type(op) in FIXED_CONTROLLED:
+        parts = op.hyperparameters
+        return parts["control_wires"].labels + parts["base"].wires.labels
+    return op.wires.labels
 
 
 def parts_of(op: Operator) -> Iterator[Operator]:

@@ -7,7 +7,10 @@ import pennylane as qp
 from pennylane.measurements import DensityMatrixMP, MeasurementProcess, SampleMP
 from pennylane.operation import Operator
 from pennylane.ops.functions.equal import _equal_dispatch
+from pennylane.ops.op_math.adjoint import AdjointOperation
 from pennylane.tape import QuantumScript
+
+from pennylane_flo._pennylane._operators import FIXED_CONTROLLED
 
 _SPELLINGS = {
     "vnentropy": "vn_entropy",
@@ -32,25 +35,34 @@ def sample_dtype(mp: SampleMP) -> Any:
 def batch_size_of(tape: QuantumScript) -> int | None:
     """``tape.batch_size``, which is slow to find that a plain number or a channel has no batch."""
     others = [op for op in tape.operations if not _is_single(op)]
-    return (
-        QuantumScript(others).batch_size if len(others) < len(tape.operations) else tape.batch_size
-    )
+    if len(others) == len(tape.operations):
+        return tape.batch_size
+    return QuantumScript(others).batch_size if others else None
 
 
-def _is_single(op: Operator) -> bool:
+def _is_single(op: Any) -> bool:
     kind: type = type(op)
-    if kind is qp.QubitChannel:  # Its constructor takes nothing but matrices.
+    if (axes := _axes_without_batch(kind)) is not None:
+        for value in op.data:
+            if (0 if type(value) is float else getattr(value, "ndim", None)) != axes:
+                return False
         return True
-    return _takes_numbers(kind) and all(isinstance(value, float) for value in op.data)
+    if kind is AdjointOperation:
+        return _is_single(op.base)
+    # The constructor of a QubitChannel takes nothing but matrices.
+    return kind in FIXED_CONTROLLED or kind is qp.QubitChannel
 
 
 @lru_cache(maxsize=1024)
-def _takes_numbers(kind: Any) -> bool:
-    """Whether the class takes scalars, and leaves its batch size to ``Operator``."""
+def _axes_without_batch(kind: Any) -> int | None:
+    """The axes of each parameter, if all have as many and ``Operator`` finds the batch size."""
     names = ("batch_size", "_check_batching")
     if any(getattr(kind, name, None) is not getattr(Operator, name) for name in names):
-        return False
-    return kind.ndim_params is Operator.ndim_params or kind.ndim_params in ((0,), (0, 0), (0, 0, 0))
+        return None
+    if kind.ndim_params is Operator.ndim_params:
+        return 0
+    is_uniform = isinstance(kind.ndim_params, tuple) and len(set(kind.ndim_params)) == 1
+    return kind.ndim_params[0] if is_uniform else None
 
 
 def equal_only_in_one_shape(kind: type[Operator]) -> None:

@@ -44,6 +44,7 @@ _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)
 """The generator of the rotations about each axis."""
 
 
+_UNCHANGED = np.eye(4)[None]
 _ERRORS = np.array([np.diag(np.where(np.isin(range(4), (0, k)), 0.0, -2.0)) for k in range(4)])
 """What the letters X, Y and Z, at 1, 2 and 3, add to a wire's transfer matrix."""
 
@@ -76,6 +77,11 @@ def _products(words: tuple[Word, ...]) -> tuple[list[Word], np.ndarray]:
 
 
 def _multiplied_out(weights: Sequence[float], matrix: np.ndarray, angle: Array) -> Array:
+    if isinstance(angle, float):  # The same, without the cost of many small arrays.
+        row = [1 + 0j]
+        for half in (weight * angle / 2 for weight in weights):
+            row = [x * factor for factor in (cos(half), -1j * sin(half)) for x in row]
+        return np.array([row]) @ matrix
     halves = batched(angle, 0)[:, None] / 2
     total = np.ones((1, 1), complex)
     for weight in weights:
@@ -84,16 +90,24 @@ def _multiplied_out(weights: Sequence[float], matrix: np.ndarray, angle: Array) 
     return anp.dot(total, matrix)
 
 
+@lru_cache(maxsize=2**10)
+def _few_actions(words: tuple[Word, ...], wires: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    return word_actions(words, wires)
+
+
 def applied(gates: Sequence[SmallGate], wires: Sequence[int], start: np.ndarray) -> Value[Array]:
     """The ``[batch, amplitude, column]`` states that the gates make of the columns of ``start``."""
     sums = [as_sum(gate) for gate in gates]
-    actions = [word_actions(words, wires) for words, _ in sums]
+    actions = [
+        _few_actions(tuple(words), tuple(wires)) if len(words) <= 4 else word_actions(words, wires)
+        for words, _ in sums
+    ]
 
     def evolve(*all_coefficients: Array) -> Array:
         states = start[None] + 0j
         for (sources, phases), coefficients in zip(actions, all_coefficients, strict=True):
             factors = coefficients[:, :, None] * phases
-            states = anp.sum(factors[..., None] * states[:, sources], axis=1)
+            states = (factors[..., None] * states[:, sources]).sum(axis=1)
         return states
 
     return derived(evolve, *(coefficients for _, coefficients in sums))
@@ -164,12 +178,23 @@ def transfer_of(gate: Instruction) -> Value[Array]:
     if isinstance(gate, Rotation):
         return derived(partial(_rodrigues, gate.words[0][0][1], gate.weights[0]), gate.angle)
     if isinstance(gate, PauliNoise):
-        errors = _ERRORS[[word[0][1] for word in gate.words]]
-        return derived(lambda chances: np.eye(4) + anp.tensordot(chances, errors, 1), gate.chances)
+        letters = tuple(word[0][1] for word in gate.words)
+        if isinstance(gate.chances, np.ndarray) and len(gate.chances) == 1:
+            return _constant_noise(letters, *gate.chances[0].tolist())
+        return derived(partial(_noise_transfers, letters), gate.chances)
     if isinstance(gate, KrausChannel):
         return derived(lambda kraus: anp.sum(transfer_matrices(kraus), 0)[None], gate.operators)
     assert isinstance(gate, SmallGate)
     return derived(transfer_matrices, applied([gate], gate.wires, np.eye(2)))
+
+
+def _noise_transfers(letters: tuple[int, ...], chances: Array) -> Array:
+    return _UNCHANGED + (chances @ _ERRORS[[*letters]].reshape(-1, 16)).reshape(-1, 4, 4)
+
+
+@lru_cache(maxsize=2**10)
+def _constant_noise(letters: tuple[int, ...], *chances: float) -> np.ndarray:
+    return _noise_transfers(letters, np.array([chances]))
 
 
 def _rodrigues(letter: int, weight: float, angle: Array) -> Array:
@@ -182,14 +207,12 @@ def total_transfer(gates: Sequence[Instruction]) -> Value[Array]:
     """The product of :func:`transfer_of` over gates in time order."""
 
     def product(*transfers: Array) -> Array:
-        total = np.eye(4)[None]
-        for transfer in transfers:
-            total = anp.matmul(transfer, total) if is_traced else transfer @ total
+        total, *later = transfers or [_UNCHANGED]
+        for transfer in later:
+            total = transfer @ total
         return total
 
-    transfers = [transfer_of(gate) for gate in gates]
-    is_traced = is_open(*transfers)
-    return derived(product, *transfers)
+    return derived(product, *map(transfer_of, gates))
 
 
 def tilt_of(turn: np.ndarray) -> float:

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, reduce
+from itertools import accumulate, chain
+from operator import itemgetter
 
 import autograd.numpy as anp
 import numpy as np
@@ -22,10 +24,13 @@ MAX_MATRIX_WIRES = 6
 """The widest gate or state that is handled through its matrix."""
 
 
+_LETTER = itemgetter(1)
+
+
 def word_on(wires: Iterable[int], letters: Iterable[str]) -> Word:
     """The word with the given letters, of which I is left out."""
     pairs = zip(wires, map("IXYZ".index, letters), strict=True)
-    return tuple(sorted(pair for pair in pairs if pair[1]))
+    return tuple(sorted(filter(_LETTER, pairs)))
 
 
 @lru_cache(maxsize=2**14)
@@ -97,7 +102,9 @@ def word_of_plane(a: int, b: int) -> SignedWord:
 
 def modes_of(wires: Sequence[int] | np.ndarray) -> np.ndarray:
     """The two Majorana modes of each wire of a chain."""
-    return (2 * np.array(wires, np.int64)[:, None] + [0, 1]).ravel()
+    modes = np.array(wires, np.int64).repeat(2) * 2
+    modes[1::2] += 1
+    return modes
 
 
 def is_row(wires: Sequence[int]) -> bool:
@@ -108,9 +115,9 @@ def is_row(wires: Sequence[int]) -> bool:
 
 def monomials_of(words: Sequence[Word], n: int) -> tuple[Monomials, np.ndarray]:
     """Monomials and signs such that each word on ``n`` wires is its sign times its monomial."""
-    offsets = np.cumsum([0, *map(len, words)])
-    flat = np.array([number for word in words for pair in word for number in pair], np.int64)
-    return from_pauli_words(offsets, flat[::2].copy(), flat[1::2].copy(), n)
+    offsets = np.array([*accumulate(map(len, words), initial=0)], np.int64)
+    wires, letters = [*zip(*chain.from_iterable(words), strict=True)] or [(), ()]
+    return from_pauli_words(offsets, np.array(wires, np.int64), np.array(letters, np.int64), n)
 
 
 def quadratic_form(pairs: np.ndarray, weights: Array, size: int) -> Array:

@@ -77,8 +77,11 @@ class Outcome(NamedTuple):
 
     def of(self, outcomes: np.ndarray) -> np.ndarray:
         """Its value for each row of ``outcomes``."""
-        rows, places = np.unique(outcomes[:, list(self.columns)], axis=0, return_inverse=True)
         # Row by row, on Python's integers: NumPy's booleans would add as a logical OR.
+        chosen = outcomes[:, list(self.columns)]
+        if len(chosen) <= 16:  # Finding the equal ones would take longer.
+            return np.array([self.function(*row) for row in chosen.tolist()])
+        rows, places = np.unique(chosen, axis=0, return_inverse=True)
         return np.array([self.function(*row) for row in rows.tolist()])[places.ravel()]
 
     def holds(self, outcomes: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ same rule applied to arbitrary numbers.
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import repeat
 from random import Random
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar, overload
 
@@ -97,7 +98,7 @@ def derived(function: Callable[..., T], *inputs: Any) -> T | Open[T]:
 
 def is_open(*inputs: object) -> bool:
     """Whether any of the values depends on a trained number."""
-    return any(isinstance(value, Open) for value in inputs)
+    return any(map(isinstance, inputs, repeat(Open)))
 
 
 @overload

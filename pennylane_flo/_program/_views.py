@@ -1,17 +1,20 @@
 """What lies between the simulated state and a request."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pennylane_flo._boxes import Array
 from pennylane_flo._kernels import X, Y, Z
-from pennylane_flo._program._paulis import SignedWord, Word, multiply
+from pennylane_flo._program._paulis import NEGLIGIBLE, SignedWord, Word, multiply
 from pennylane_flo._program._values import Value, is_open, stand_in
 
 
-class Readout(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Readout:
     """Pauli ``i`` of a wire after its last gates is ``Σ matrix[:, i, j] Pauli j`` before them.
 
     Damping among those gates adds the constant ``shift[:, i]``.
@@ -26,8 +29,25 @@ class Readout(NamedTuple):
         """Whether it depends on a trained number."""
         return is_open(self.matrix, self.shift)
 
+    @cached_property
+    def exchanges(self) -> dict[int, tuple[float, int]]:
+        """For each letter that is a multiple of one letter before: the factor, and that letter."""
+        if self.is_open or len(matrices := stand_in(self.matrix)) > 1:
+            return {}
+        found = {}
+        shifts = [0.0] * 3 if self.shift is None else stand_in(self.shift)[0].tolist()
+        for letter, row, shift in zip((X, Y, Z), matrices[0].tolist(), shifts, strict=True):
+            factor, total = max(row, key=abs), sum(map(abs, row)) + abs(shift)
+            if total <= NEGLIGIBLE:
+                found[letter] = 0.0, letter
+            elif total - abs(factor) <= NEGLIGIBLE:
+                found[letter] = factor, row.index(factor) + 1
+        return found
+
     def part(self, item: int) -> "Readout":
         """That of one circuit of a batch of constants."""
+        if not self.is_open and len(stand_in(self.matrix)) == 1:
+            return self
         shift = None if self.shift is None else _member(stand_in(self.shift), item)
         return Readout(_member(stand_in(self.matrix), item), self.noisy, shift)
 

@@ -14,7 +14,7 @@ from scipy.sparse import issparse
 
 from pennylane_flo._boxes import plain
 from pennylane_flo._kernels import X, Z
-from pennylane_flo._pennylane import is_held, is_mistyped, is_trainable, known_type
+from pennylane_flo._pennylane import is_held, is_mistyped, is_trainable, known_type, labels_of
 from pennylane_flo._program import (
     ANGLE_ROUNDING,
     MAX_MATRIX_WIRES,
@@ -62,6 +62,7 @@ _SMALL = 4
 _AMPLITUDES = (qp.StatePrep, qp.AmplitudeEmbedding, qp.MottonenStatePreparation)
 _STATES = (GaussianState, SlaterDeterminant)
 _BY_MATRIX = (qp.QubitUnitary, qp.DiagonalQubitUnitary, qp.SpecialUnitary, Controlled)
+_FIXED = frozenset(kind for kind, turns in NAMED.items() if all(t.angle for t in turns))
 _NOT_FIRST = "it must be the first operation on its wires, and have no condition"
 
 
@@ -111,9 +112,9 @@ def _instructions(
     for origin, op in enumerate(operations):
         counts.append(len(gates))
         kind: type = type(op)
-        if kind in NAMED and (not op.data or _is_one_number(op.data[0])):
+        if kind in NAMED and (kind in _FIXED or _is_one_number(op.data[0])):
             # Most gates take this short way to what the table's rule would give.
-            if (spelling := spellings.get(key := (kind, op.wires.labels))) is None:
+            if (spelling := spellings.get(key := (kind, labels_of(op)))) is None:
                 spelling = spellings[key] = spelled(kind, chain.positions(key[1]))
             for words, weights, angle, wires in spelling:
                 if angle is None and not (type(angle := op.data[0]) is float and isfinite(angle)):
@@ -162,8 +163,10 @@ class _History:
 
 def _top_level(op: Operator, at: Place, history: _History) -> list[Instruction]:
     """Only the user's own operations can have a condition, or prepare fresh wires."""
-    check_parameters(op)
     wires = at.chain.positions(op.wires.labels)
+    if type(op) in _SELF_CHECKING:
+        return GATES[type(op)].rule(op, wires, at)
+    check_parameters(op)
     if type(op) is Conditional:
         return _conditional(op, at)
     if known_type(op, _AMPLITUDES) and len(wires) <= MAX_MATRIX_WIRES and not issparse(op.data[0]):
@@ -405,6 +408,11 @@ GATES: dict[type, Row] = {
         Row(_nothing, "nothing", True),
     ),
 }
+
+
+_SELF_CHECKING = {kind for kind, row in GATES.items() if row.becomes == _NOISE and row.by_slots}
+_SELF_CHECKING |= {HaarActiveFLO, HaarPassiveFLO}
+"""These are common and prepare nothing, and their slots refuse what is not finite and real."""
 
 
 def is_read_by_slots(op: Any) -> bool:

@@ -192,10 +192,11 @@ def _is_beyond_lightning(op: Operator) -> bool:
 
 def check_parameters(op: Operator) -> None:
     """Refuse a constant that is not finite, or an angle that is not real, even if it is unseen."""
-    if any(isinstance(part, Lindblad) for part in parts_of(op)):
-        return  # Its time may be infinite, so its rule has its own checks.
-    for value in parameters(op):
-        if (isinstance(value, float) and isfinite(value)) or value is None:
+    values = [value for value in parameters(op) if not (type(value) is float and isfinite(value))]
+    if not values or any(isinstance(part, Lindblad) for part in parts_of(op)):
+        return  # The time of a Lindblad may be infinite, so its rule has its own checks.
+    for value in values:
+        if value is None:
             continue
         if is_held(value) and not boxed(value):  # It is checked when it is bound.
             continue

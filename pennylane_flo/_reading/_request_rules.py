@@ -1,6 +1,7 @@
 """Reads PennyLane's measurements and observables as requests."""
 
 from collections.abc import Hashable, Sequence
+from math import isfinite
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -229,7 +230,10 @@ def _sampled(obs: Operator, at: Place) -> Subject:
 
 
 def _pauli_sum(sentence: dict, scale: Array, at: Place) -> PauliSum:
-    coefficients = columns([*sentence.values()])
+    weights = [*sentence.values()]
+    if type(scale) is float and all(type(w) is float and isfinite(w) for w in weights):
+        return PauliSum(at.chain.words(sentence), np.array([w * scale for w in weights]))
+    coefficients = columns(weights)
     values = checked_array(plain(coefficients), "The coefficients of an observable", complex)
     if len(values) > 1:
         raise Inexact(_BATCHED)

@@ -14,6 +14,7 @@ from pennylane_flo._checks import checked_array
 from pennylane_flo._pennylane import is_held
 from pennylane_flo._program import (
     ANGLE_ROUNDING,
+    NOTHING_TRAINED,
     Angle,
     ArraySlot,
     Goal,
@@ -102,6 +103,8 @@ class SlotTable:
 
     def boxed_values(self) -> Values:
         """The values, where the tensors are already autograd's boxes around NumPy arrays."""
+        if not self.numbers and not self.arrays:
+            return NOTHING_TRAINED
         return self.values(columns(self.numbers)[0] if self.numbers else np.empty(0), self.arrays)
 
 

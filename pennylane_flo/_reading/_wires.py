@@ -11,7 +11,10 @@ from pennylane.pauli import PauliWord
 from pennylane.wires import Wires
 
 from pennylane_flo._checks import MAX_WIRES
-from pennylane_flo._program import Word, word_on
+from pennylane_flo._kernels import X, Y, Z
+from pennylane_flo._program import Word
+
+_LETTERS = {"X": X, "Y": Y, "Z": Z}
 
 
 class Chain:
@@ -30,7 +33,7 @@ class Chain:
     def of(cls, given: Iterable[Hashable] | None, used: Iterable[Hashable]) -> "Chain":
         """The ``given`` order; else the ``used`` wires, sorted if they are all integers."""
         if given is not None:
-            return cls(Wires(given))
+            return cls((given if isinstance(given, Wires) else Wires(given)).labels)
         labels: list = list(used)
         return cls(sorted(labels) if all(isinstance(w, Integral) for w in labels) else labels)
 
@@ -46,7 +49,12 @@ class Chain:
 
     def words(self, sentence: Iterable[PauliWord]) -> list[Word]:
         """The words of a Pauli sentence, in its order."""
-        return [word_on(self.positions(term), term.values()) for term in sentence]
+        positions, words = self._positions, []
+        for term in sentence:
+            if not positions.keys() >= term.keys():
+                self.positions(term)  # Names the unknown wire.
+            words.append(tuple(sorted([(positions[w], _LETTERS[l]) for w, l in term.items()])))
+        return words
 
 
 class Name(NamedTuple):

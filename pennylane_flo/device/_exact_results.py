@@ -16,6 +16,7 @@ from pennylane_flo._evaluation import (
     plans_for,
 )
 from pennylane_flo._pennylane import (
+    holds_no_tensor,
     is_differentiated,
     is_held,
     measurement_name,
@@ -37,6 +38,8 @@ def exact_results(job: Job) -> Sequence[Any]:
     """Plan before the trained values are known, if no gate needs them; else when they arrive."""
     pairs = zip(job.measured, job.batches, strict=True)
     outputs = [output_of(item.process, len(item.wires), batch) for item, batch in pairs]
+    if all(map(holds_no_tensor, job.items)):
+        return _evaluated(job, outputs)
     results = _planned_early(job, outputs) if _is_read_by_slots(job) else None
     return _planned_late(job, outputs) if results is None else results
 
@@ -72,12 +75,7 @@ def _planned_late(job: Job, outputs: Sequence[Output]) -> Sequence[Any]:
     )
 
     def evaluate(items: Sequence[Any]) -> list[Array]:
-        known = bare.with_items(items)
-        reading = known.read(Goal.MEANS)
-        _check_sizes(outputs)
-        plans, values = known.plans(reading, ExactPlan), reading.slots.boxed_values()
-        cause = _first_order_cause(plans, known) if boxed(values.numbers, *values.arrays) else None
-        return _results(plans, known, cause, values)
+        return _evaluated(bare.with_items(items), outputs)
 
     def check(items: Sequence[Any]) -> None:
         """Only the operations and measurements that hold no tensor can be judged yet."""
@@ -90,6 +88,15 @@ def _planned_late(job: Job, outputs: Sequence[Output]) -> Sequence[Any]:
         _check_sizes(outputs)
 
     return differentiable(evaluate, job.items, outputs, check)
+
+
+def _evaluated(job: Job, outputs: Sequence[Output]) -> list[Array]:
+    """The results of a job that holds only NumPy's values and autograd's boxes."""
+    reading = job.read(Goal.MEANS)
+    _check_sizes(outputs)
+    plans, values = job.plans(reading, ExactPlan), reading.slots.boxed_values()
+    cause = _first_order_cause(plans, job) if boxed(values.numbers, *values.arrays) else None
+    return _results(plans, job, cause, values)
 
 
 def _is_read_by_slots(job: Job) -> bool:

@@ -22,6 +22,7 @@ from pennylane_flo._evaluation import (
 )
 from pennylane_flo._pennylane import (
     batch_size_of,
+    holds_no_tensor,
     measurement_name,
     unrecorded,
 )
@@ -91,6 +92,8 @@ def _nested(results: Sequence[Any], shots: Shots) -> Any:
 
 def _with_constants(job: Job) -> Job:
     """Random runs have no gradient."""
+    if all(map(holds_no_tensor, job.items)):
+        return job
     with unrecorded():
         return job.with_items(as_constants(job.items))
 

@@ -24,6 +24,7 @@ from pennylane_flo._pennylane import (
     expanded,
     gradient_tapes,
     has_stale_shift_rule,
+    holds_no_tensor,
     is_differentiated,
     is_held,
     parameters,
@@ -79,7 +80,7 @@ def _guarded(method: Any, interface: Interface, order: int) -> Transform:
             return [tape], itemgetter(0)
         with unrecorded():
             tape = with_rebindable_gates(tape)
-            if method is None:
+            if method is None or all(map(holds_no_tensor, tape.circuit)):
                 return [tape], itemgetter(0)
             if (kind := _kind_of(method, tape)) is None:
                 return expanded(method, _with_plain_equations(tape), **options)

@@ -35,6 +35,8 @@ def pull_rows(
 
 def _sparse(rows: np.ndarray, queries: Sequence[Query]) -> list[Moments]:
     """The queries, if they are all moments and read few entries; else none."""
+    if rows.shape[1] ** 2 <= 2 * _SPARSE:
+        return []
     moments = [query for query in queries if isinstance(query, Moments)]
     entries = sum((np.diff(query.offsets) ** 2).sum() // 4 for query in moments)
     few = len(moments) == len(queries) and _SPARSE * entries < rows.shape[1] ** 2
