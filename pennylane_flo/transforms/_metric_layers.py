@@ -12,7 +12,7 @@ import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import ExpectationMP, MeasurementProcess
-from pennylane.operation import Operator
+from pennylane.operation import Channel, Operator
 from pennylane.ops import Adjoint, Conditional, Controlled, Evolution, Exp, MidMeasure, Pow
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.tape import QuantumScript
@@ -21,12 +21,16 @@ from pennylane.wires import Wires
 from pennylane_flo._pennylane import (
     batch_size_of,
     concrete,
+    is_differentiated,
     is_tensor,
     is_trainable,
     parts_of,
     unrecorded,
     with_rebindable_gates,
 )
+from pennylane_flo.templates import GaussianState, GaussianUnitary, SlaterDeterminant
+
+_GIVEN_BY_MATRIX = (GaussianState, GaussianUnitary, SlaterDeterminant)
 
 _EXCITATIONS = {
     qp.FermionicSingleExcitation: (1 / 4, ["YX"], ["XY"]),
@@ -51,8 +55,15 @@ def in_gates(tape: QuantumScript, whole_start: bool) -> QuantumScript:
     for part in (part for op in tape.operations for part in parts_of(op)):
         if isinstance(part, Exp) and is_trainable(part.base):
             raise DeviceError(
-                f"flo.metric_tensor does not support training the coefficients of {part.name}. "
-                "Use qp.ApproxTimeEvolution."
+                f"flo.metric_tensor has no layers for the trained coefficients of {part.name}. "
+                "Pass a QNode and approx=None, or use qp.ApproxTimeEvolution."
+            )
+        if isinstance(part, _GIVEN_BY_MATRIX) and is_differentiated(part.data[0]):
+            # A trained covariance may become mixed, so it has no full metric either.
+            full = "" if isinstance(part, GaussianState) else ", or pass a QNode and approx=None"
+            raise DeviceError(
+                f"flo.metric_tensor has no layers for the trained matrix of {part.name}. "
+                f"Train the angles of a Haar template{full}."
             )
     with unrecorded():
         traced = qp.math.get_trainable_indices(tape.data)
@@ -84,7 +95,9 @@ def _trained_operations(tape: QuantumScript) -> set[int]:
 
 def _gates(op: Any) -> Iterator[Operator]:
     op = _as_evolution(op)
-    parts = None if not op.data or _has_generator(op) else _parts(op)
+    # Lindblad would become a dense channel, which flo.matchgate does not take.
+    stays_whole = not op.data or _has_generator(op) or isinstance(op, Channel)
+    parts = None if stays_whole else _parts(op)
     if parts is None:
         yield op
     else:

@@ -89,7 +89,9 @@ class _Parameters:
         if tape.shots:
             raise _refusal("it is computed exactly, so the QNode must have no shots")
         if batch_size_of(tape) is not None:
-            raise _refusal("it has a batch of parameters")
+            raise DeviceError(
+                "flo.metric_tensor does not support a batch of parameters. Call it once for each."
+            )
         self._chain = Chain.of(wires, tape.wires)
         self._split = Split(tape.operations)
         tensors = self._split.take_tensors()
