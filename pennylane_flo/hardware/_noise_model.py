@@ -36,7 +36,9 @@ def noise_model(backend: Any, qubits: Iterable[int] | Mapping[Hashable, int]) ->
     Each entangler, such as ``CZ``, ``CNOT`` or ``IsingZZ``, is followed by the two-qubit
     depolarising channel whose average infidelity is the reported error of its coupler. Each qubit
     is read out with its reported errors, which may differ between 0 and 1. They act in the basis
-    in which the wire is measured, and not on results that need no read-out, such as a state.
+    in which the wire is measured, and not on results that need no read-out, such as a state or
+    :func:`~pennylane_flo.covariance`. Give the QNode one number of shots: with read-out errors,
+    ``qp.add_noise`` mixes up the results of a shot vector.
 
     It leaves out the errors of one-qubit gates, of preparation and of mid-circuit measurements,
     relaxation and dephasing of idle qubits, crosstalk, leakage, coherent errors, and drift. An
