@@ -149,7 +149,8 @@ def first_order_refusal(cause: str) -> str:
     return (
         "Second derivatives and forward mode are not supported here by the default diff_method of "
         f"flo.matchgate: {cause}. Use reverse mode for the gradient, and take finite differences "
-        "of that, or set diff_method='parameter-shift' and max_diff=2."
+        "of that. If each trained gate has a shift rule, you may instead set "
+        "diff_method='parameter-shift' and max_diff=2."
     )
 
 

@@ -46,7 +46,10 @@ def route(scene: Scene, queries: Sequence[Query]) -> Work | Obstacle:
     """The way to the list of the answers to some queries, each with a leading batch axis."""
     spoiled = scene.spoils_odd if scene.circuit.bordered else None
     if spoiled is not None and any(2 * scene.n in query.modes for query in queries):
-        reason = "after {0} on the first wire of a tilted input, only even observables are exact."
+        reason = (
+            "the input is off the Z axis and {0} acts at the start of its chain, so only "
+            "even observables, which keep the parity, are exact."
+        )
         return Obstacle(reason, [spoiled], advice=Advice.RANDOM_RUNS)
     if not queries:
         return Work(lambda circuit, values: [])

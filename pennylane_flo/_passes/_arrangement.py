@@ -1,7 +1,7 @@
 """Finds the order of the wires, and the letter on each, that make the most words quadratic."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -175,16 +175,23 @@ def arranged(
     census: Census, n: int, axes: Sequence[int] | None = None
 ) -> tuple[Arrangement, float]:
     """The best arrangement found, with these ``axes`` if given, and its misfits."""
-    best = Arrangement.as_written(n)
-    least = census.misfits(best)
-    if not least:
-        return best, 0
+    counted = []
+    for arrangement in _candidates(census, n, axes):
+        if not (misfits := census.misfits(arrangement)):
+            return arrangement, 0
+        counted.append((arrangement, misfits))
+    # Z wins a tie in every order of the wires, so that their labels do not decide what runs.
+    return min(counted, key=lambda pair: (pair[1], set(pair[0].axes) != {Z}))
+
+
+def _candidates(census: Census, n: int, axes: Sequence[int] | None) -> Iterator[Arrangement]:
+    written = Arrangement.as_written(n)
+    yield written
     axes = _voted_axes(census, n) if axes is None else axes
-    if set(axes) != {Z} and (count := census.misfits(voted := best._replace(axes=axes))) < least:
-        best, least = voted, count
-    if least and (count := census.misfits(ordered := _ordered(_bonds(census, axes), axes))) < least:
-        best, least = ordered, count
-    return best, least
+    if set(axes) != {Z}:
+        yield written._replace(axes=axes)
+        yield _ordered(_bonds(census, axes), axes)
+    yield _ordered(_bonds(census, written.axes), written.axes)
 
 
 def coupling_order(census: Census, n: int) -> Arrangement:
