@@ -55,6 +55,10 @@ def word_values(words: Sequence[Word], scene: Scene) -> Formula:
         before = scene._replace(view=scene.view._replace(cliffords=None))
         signs = np.array([sign for sign, _ in images])
         return word_values([word for _, word in images], before).then(lambda v: v * signs)
+    if scene.readouts and any(erased := [_is_erased(word, scene) for word in words]):
+        # They are 0, so they need not be quadratic.
+        left = [() if is_erased else word for word, is_erased in zip(words, erased, strict=True)]
+        return word_values(left, scene).then(lambda values: values * ~np.array(erased))
     turned = [k for k, w in enumerate(words if scene.readouts else ()) if is_turned(w, scene)]
     if not turned:
         return moments(*straight_monomials(words, scene), scene)
@@ -72,6 +76,12 @@ def word_values(words: Sequence[Word], scene: Scene) -> Formula:
     return together(parts).then(join)
 
 
+def _is_erased(word: Word, scene: Scene) -> bool:
+    """Whether the word has a letter of which noise leaves nothing."""
+    readouts = scene.readouts
+    return any(p in readouts and readouts[p].exchanges.get(l) == (0.0, l) for p, l in word)
+
+
 def is_turned(word: Word, scene: Scene) -> bool:
     """Whether a read-out gate makes a sum of the word."""
     readouts = scene.readouts
@@ -86,14 +96,8 @@ def straight_monomials(words: Sequence[Word], scene: Scene) -> tuple[Monomials, 
         [(p, *readouts[p].exchanges[l]) if p in readouts else (p, 1, l) for p, l in word]
         for word in words
     ]
-    factors = [prod(factor for _, factor, _ in image) for image in images]
-    # Noise may leave nothing of a letter. Its word is then 0, and needs no value.
-    before = [
-        tuple((p, l) for p, _, l in image) if factor else ()
-        for image, factor in zip(images, factors, strict=True)
-    ]
-    monomials, signs = monomials_of(before, scene.n)
-    return monomials, signs * factors
+    monomials, signs = monomials_of([tuple((p, l) for p, _, l in w) for w in images], scene.n)
+    return monomials, signs * [prod(factor for _, factor, _ in image) for image in images]
 
 
 def local_values(positions: Sequence[int], operators: np.ndarray, scene: Scene) -> Formula:

@@ -22,8 +22,9 @@ from pennylane_flo._passes._cliffords import (
     pulled_back,
 )
 from pennylane_flo._passes._ends import peeled
-from pennylane_flo._passes._expand import expanded, fused, with_cones
+from pennylane_flo._passes._expand import branches, expanded, fused, with_cones
 from pennylane_flo._passes._input_blocks import with_input_blocks
+from pennylane_flo._passes._last_noise import without_last_noise
 from pennylane_flo._passes._light_cone import pruned
 from pennylane_flo._passes._pair_runs import taken_apart, with_pair_runs
 from pennylane_flo._passes._parity import with_parities
@@ -36,6 +37,7 @@ from pennylane_flo._program import (
     Obstacle,
     Probe,
     Program,
+    RingEvolution,
     Rotation,
     takes_cliffords,
     turning_words,
@@ -135,6 +137,9 @@ def _outline(program: Program) -> tuple:
 def _cost(program: Program) -> float:
     terms = (len(gate.products) for gate in program.instructions if type(gate) is Expansion)
     cost = sum(log2(count + 0.01) for count in terms)
+    if cost:  # A ring that is alone costs a constant, and needs no search for another frame.
+        gates = filter(branches, program.instructions)
+        cost += len({gate.ring for gate in gates if type(gate) is RingEvolution})
     return cost if _suits_requests(program) else cost + _UNSUITED
 
 
@@ -156,13 +161,13 @@ def _frames(program: Program) -> Iterator[Frame | Obstacle]:
     likeliest = pulled_back(program, cliffords) if is_compiled else program
     if likeliest is not None:
         likeliest = pruned(likeliest)
-        arrangement, misfits = _arranged(likeliest, None)
+        arrangement, misfits = _arranged(likeliest, None, True)
         if not misfits:
             yield Frame(on_chain(likeliest, arrangement), arrangement, 0)
 
     if program.rounding < ANGLE_ROUNDING:  # Every other reading multiplies gates, and rounds.
         return
-    for start in filter(None, [program, with_bit_gates(program)]):
+    for start in filter(None, [without_last_noise(program), with_bit_gates(program)]):
         for reading in _readings(start):
             for ending in _endings(reading):
                 yield from _arranged_frames(ending)
@@ -195,17 +200,24 @@ def _endings(program: Program) -> Iterator[Program]:
 def _arranged_frames(program: Program) -> Iterator[Frame | Obstacle]:
     """The axes by the plane rule and by a vote of the letters; and by the rule for split gates."""
     simple = pruned(simplified(program))
-    yield _fitted(simple, None)
+    yield from _closed_and_open(simple, None)
     if (straight := straightened(simple)) is not simple:
-        yield _fitted(straight, Z)
+        yield from _closed_and_open(straight, Z)
     if (parts := taken_apart(program)) is not program:
-        yield _fitted(straightened(pruned(simplified(parts))), Z)
+        yield from _closed_and_open(straightened(pruned(simplified(parts))), Z)
 
 
-def _fitted(program: Program, axis: int | None) -> Frame | Obstacle:
+def _closed_and_open(program: Program, axis: int | None) -> Iterator[Frame | Obstacle]:
+    """A ring's last bond may also count as any other gate that is not Gaussian."""
+    yield (frame := _fitted(program, axis, True))
+    if isinstance(frame, Frame) and frame.arrangement.rings:
+        yield _fitted(program, axis, False)
+
+
+def _fitted(program: Program, axis: int | None, with_rings: bool) -> Frame | Obstacle:
     """A block or evolution that does not fit is written in parts, and those get their say."""
     while True:
-        arrangement, misfits = _arranged(program, axis)
+        arrangement, misfits = _arranged(program, axis, with_rings)
         parts = in_parts(program, arrangement) if misfits else program
         if parts is program:
             return Frame(on_chain(program, arrangement), arrangement, misfits)
@@ -214,10 +226,11 @@ def _fitted(program: Program, axis: int | None) -> Frame | Obstacle:
         program = parts
 
 
-def _arranged(program: Program, axis: int | None) -> tuple[Arrangement, float]:
+def _arranged(program: Program, axis: int | None, with_rings: bool) -> tuple[Arrangement, float]:
     census, n = census_of(program), program.n
     arrangement, misfits = arranged(census, n, None if axis is None else [axis] * n)
-    if program.goal is Goal.UNITARY and arrangement.rings:  # A ring is no Gaussian unitary.
+    # A ring is no Gaussian unitary.
+    if arrangement.rings and (program.goal is Goal.UNITARY or not with_rings):
         arrangement = arrangement._replace(rings=())
         misfits = census.misfits(arrangement)
     return arrangement, misfits
