@@ -154,7 +154,7 @@ def _port_letters(view, port, n, item):
     def letter_of(wire, letter):
         if wire not in view.readouts:
             return matrix_of(((wire, letter),), wires)
-        matrix, _, shift = view.readouts[wire]
+        matrix, shift = view.readouts[wire].matrix, view.readouts[wire].shift
         row = [
             0 if shift is None else _row(shift, item)[letter - 1],
             *_row(matrix, item)[letter - 1],
