@@ -80,7 +80,7 @@ class StringProbabilities(Branched):
     ) -> tuple[Array, np.ndarray]:
         """A logarithm would make rounding errors look like a result."""
         if self.log:
-            return above_rounding(*problem, rounding_in(circuit) + self.slack)
+            return above_rounding(*problem, rounding_in(circuit), self.slack)
         return by_term(*problem, scaled=True)
 
     def _by_amplitudes(self, circuit: Circuit, axes: Array) -> tuple[Array, Array]:

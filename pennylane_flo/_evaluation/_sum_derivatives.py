@@ -50,23 +50,30 @@ def by_term(
 
 
 def above_rounding(
-    matrix: Array, weights: Array, levels: Sequence[Terms], watched: int, rounding: float
+    matrix: Array,
+    weights: Array,
+    levels: Sequence[Terms],
+    watched: int,
+    rounding: float,
+    slack: float,
 ) -> tuple[Array, np.ndarray]:
     """The scaled :func:`by_term`, with zero for each sum whose logarithm rounding would blur.
 
     Digits are lost in two ways. Within the Pfaffians, the loss shows when the matrix and the
-    weights are perturbed by ``rounding``. Between the terms, it shows in their moduli.
+    weights are perturbed by ``rounding``. Between the terms, it shows in their moduli. The
+    program's ``slack`` adds to that, and moves even the smallest weight by as much.
     """
+    rounding += slack
     values, shifts = by_term(matrix, weights, levels, watched, True)
     matrix, weights, rng = plain(matrix), plain(weights), np.random.default_rng(0)
 
-    def noise(shape: tuple[int, ...]) -> np.ndarray:
-        return rng.normal(0, rounding, (*shape, 2)) @ [1, 1j]
+    def noise(shape: tuple[int, ...], size: float = rounding) -> np.ndarray:
+        return rng.normal(0, size, (*shape, 2)) @ [1, 1j]
 
     moved = pfaffian_sum(
         matrix + noise(matrix.shape) * np.abs(matrix).max(initial=1),
         levels,
-        weights * (1 + noise(weights.shape)),
+        weights * (1 + noise(weights.shape)) + noise(weights.shape, slack),
         watched=watched,
         shifts=shifts,
     )

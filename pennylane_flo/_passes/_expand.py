@@ -35,6 +35,7 @@ from pennylane_flo._program import (
     axes_of,
     derived,
     gate_of,
+    product_error,
     rotations_of,
     single_letters,
     stand_in,
@@ -179,19 +180,20 @@ def fused(program: Program) -> Program:
     """Multiply out each run of gates on a few wires, if any one gate on them has fewer terms."""
     gates, terms, pins = program.instructions, terms_of_gates(program), Pins.of(program)
     replaced: dict[int, list[Instruction]] = {}
-    stop = 0
+    stop, slack = 0, program.slack
     for start in terms:
         if start >= stop and (run := _costliest_run(gates, terms, pins, start)):
             members = [gates[k] for k in run]
+            factors = small_gates(members)
+            slack = max(slack, product_error(factors))
             wires = tuple(sorted({wire for gate in members for wire in gate.wires}))
-            matrices = applied(small_gates(members), wires, np.eye(2 ** len(wires)))
+            matrices = applied(factors, wires, np.eye(2 ** len(wires)))
             replaced |= {k: [] for k in run}
             replaced[run[-1]], stop = gate_of(matrices, wires, members[0].origin), run[-1] + 1
     if not replaced:
         return program
-    return program.with_instructions(
-        [new for k, gate in enumerate(gates) for new in replaced.get(k, (gate,))]
-    )
+    gates = [new for k, gate in enumerate(gates) for new in replaced.get(k, (gate,))]
+    return program._replace(instructions=gates, slack=slack)
 
 
 def _costliest_run(

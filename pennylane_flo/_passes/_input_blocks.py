@@ -37,6 +37,7 @@ from pennylane_flo._program import (
     gate_of,
     is_open,
     preparing,
+    product_error,
     stand_in,
 )
 
@@ -65,6 +66,7 @@ class _InputBlock(NamedTuple):
         state: Their ``[batch, amplitude]`` state.
         support: The amplitudes that are not zero by structure.
         present: Those that are not zero at the present values of a trained state.
+        error: About the most by which rounding, and what passed for it, has moved an amplitude.
     """
 
     indices: list[int]
@@ -74,6 +76,7 @@ class _InputBlock(NamedTuple):
     support: np.ndarray
     present: np.ndarray
     origin: int
+    error: float
 
     @property
     def is_definite(self) -> bool:
@@ -113,7 +116,7 @@ def with_input_blocks(program: Program, by_covariances: bool = False) -> Program
     chain, pins = Arrangement.as_written(program.n, program.rings), Pins.of(program)
     rest: dict[int, Sequence[Instruction]] = {k: (gate,) for k, gate in enumerate(gates)}
     first: list[Instruction] = []
-    summed = []
+    summed, slack = [], program.slack
     for block in _cheapest_blocks(gates, terms, pins):
         if block.is_gaussian or (block.is_definite and by_covariances):
             first.append(_as_covariance(block))
@@ -123,6 +126,7 @@ def with_input_blocks(program: Program, by_covariances: bool = False) -> Program
             continue
         elif block.wires:
             summed.append(block)
+        slack = max(slack, block.error)
         for wire, spinor in block.free.items():
             first += gate_of(derived(preparing, spinor), (wire,), block.origin)
         for k in block.indices:
@@ -136,7 +140,8 @@ def with_input_blocks(program: Program, by_covariances: bool = False) -> Program
             Expansion(products, weights, {}, block.wires, block.origin, in_block=block.is_definite)
         )
         vacuum.difference_update(block.wires)
-    return program.with_instructions([*first, *(gate for new in rest.values() for gate in new)])
+    later = [gate for new in rest.values() for gate in new]
+    return program._replace(instructions=[*first, *later], slack=slack)
 
 
 def _columns(indices: np.ndarray, matrix: Array) -> Array:
@@ -279,7 +284,9 @@ def _block(gates: Sequence[Instruction], past: _Past) -> _InputBlock:
     projection = reduce(np.kron, factors) + 0j
     state = derived(lambda columns: anp.dot(columns[:, :, 0], projection), state)
 
-    present = support = _nonzero(samples @ projection)
+    present = support = _nonzero(kept := samples @ projection)
+    dropped = samples - kept[:, support] @ projection[:, support].conj().T
+    error = product_error(members) + np.abs(dropped).max()
     now = [_at_present(gate) for gate in members]
     if any(new is not old for new, old in zip(now, members, strict=True)):
         present = _nonzero(stand_in(applied(now, wires, vacuum))[:, :, 0] @ projection)
@@ -288,9 +295,8 @@ def _block(gates: Sequence[Instruction], past: _Past) -> _InputBlock:
     if len(left) == 1:
         free, left = free | {left[0]: state}, ()
     origin = max(gates[k].origin for k in indices)
-    return _InputBlock(
-        indices, free, left, state, support if left else support[:1], present, origin
-    )
+    support = support if left else support[:1]
+    return _InputBlock(indices, free, left, state, support, present, origin, error)
 
 
 def _nonzero(states: np.ndarray) -> np.ndarray:

@@ -68,7 +68,9 @@ def with_pair_runs(program: Program) -> Program:
     pairs = zip(runs, groups, strict=True)
     all_forms = _kak(np.array([_product(f, pair) for (pair, _), fs in pairs for f in fs]))
     sizes, forms = np.abs([form.angles for form in all_forms]), iter(all_forms)
-    program = program._replace(slack=sizes.max(initial=0, where=sizes <= program.rounding))
+    program = program._replace(
+        slack=sizes.max(initial=program.slack, where=sizes <= program.rounding)
+    )
 
     replaced: dict[int, list[Instruction]] = {}
     for (pair, run), factors in zip(runs, groups, strict=True):

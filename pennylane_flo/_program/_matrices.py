@@ -113,6 +113,11 @@ def applied(gates: Sequence[SmallGate], wires: Sequence[int], start: np.ndarray)
     return derived(evolve, *(coefficients for _, coefficients in sums))
 
 
+def product_error(gates: Sequence[SmallGate]) -> float:
+    """An estimate, on the high side, of the rounding in an entry of :func:`applied`."""
+    return float(np.finfo(float).eps) * max(0, len(gates) - 1)
+
+
 def gate_of(matrices: Value[Array], wires: tuple[int, ...], origin: int) -> list[Instruction]:
     """The gate with these ``[batch, row, column]`` matrices, in the words that it needs."""
     coefficients = derived(pauli_coefficients, matrices)

@@ -36,7 +36,7 @@ class Program(NamedTuple):
         inputs: Once the ends are peeled, the one-qubit gates that come first on some wires.
         outputs: The same for those that come last, just before the last probe.
         near_miss: The small angle by which it misses being Gaussian, if that was noticed.
-        slack: The largest tilt that a pass has taken for rounding.
+        slack: The largest tilt or amplitude that a pass has taken for rounding, or blurred by it.
     """
 
     n: int

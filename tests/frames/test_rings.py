@@ -134,15 +134,17 @@ def test_quadratic_words_under_noise_that_changes_the_parity(start):
     check(circuit, np.array([0.7, 0.4, 0.5]), wires=5, peer="default.mixed")
 
 
-def test_a_wide_entropy_needs_a_definite_parity():
-    def circuit(angle):
+def test_an_entropy_needs_a_definite_parity_if_both_sides_are_wide():
+    def circuit(angle, n):
         qp.RY(angle, 0)
-        ring(range(12), steps=6)
+        ring(range(n), steps=n // 2)
         return qp.vn_entropy(range(1, 11))
 
-    agree(circuit, np.pi, wires=12, atol=1e-9)
+    expected = [run(circuit, angle, 12, wires=12, device="default.qubit") for angle in (np.pi, 0.5)]
+    found = [run(circuit, angle, 12, wires=12) for angle in (np.pi, 0.5)]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
     with pytest.raises(DeviceError, match="vn_entropy.*not in a Gaussian state"):
-        run(circuit, 0.5, wires=12)
+        run(circuit, 0.5, 20, wires=20)
 
 
 def test_one_evolution_of_two_rings():

@@ -82,20 +82,30 @@ def there_and_back(wires):
     qp.adjoint(flo.HaarActiveFLO(wires=wires, seed=5))
 
 
-def doped_identity():
+def doped_identity(n=8):
+    """On at most six wires, all of it is multiplied out as an input block."""
+    there_and_back(range(n))
     qp.PauliRot(0.4, "XXXX", range(4))
-    there_and_back(range(6))
+    there_and_back(range(n))
     qp.PauliRot(-0.4, "XXXX", range(4))
 
 
+def within_a_block():
+    """The small amplitude becomes one of the terms of a block that is not Gaussian."""
+    doped_identity(6)
+    qp.PauliRot(np.pi / 2, "XXXX", [0, 1, 4, 5])
+
+
 ROADS = {
-    "pure": (lambda: None, range(6)),
+    "pure": (lambda: None, range(8)),
     "marginal": (lambda: None, [2, 3]),
     "read-out": (lambda: qp.Hadamard(5), [2, 3, 4, 5]),
-    "whole read-out": (lambda: qp.Hadamard(5), range(6)),
+    "whole read-out": (lambda: qp.Hadamard(5), range(8)),
     "words": (lambda: qp.Hadamard(5), [2, 5]),
     "branches": (lambda: (qp.IsingXX(np.pi / 2, [4, 5]), qp.measure(5)), [2, 3, 5]),
-    "amplitudes": (doped_identity, range(6)),
+    "amplitudes": (doped_identity, range(8)),
+    "Gaussian block": (lambda: doped_identity(6), range(8)),
+    "block of terms": (within_a_block, range(8)),
     "projectors": (doped_identity, [2, 3]),
 }
 
@@ -103,7 +113,7 @@ ROADS = {
 @pytest.mark.parametrize("road", ROADS)
 def test_a_small_angle_on_every_road(road):
     ending, wires = ROADS[road]
-    halved = road in ("read-out", "whole read-out", "words", "branches")
+    halved = road in ("read-out", "whole read-out", "words", "branches", "block of terms")
 
     def circuit(angle):
         return lambda: (qp.IsingXX(angle, [2, 3]), there_and_back(range(6)), ending())
@@ -111,7 +121,7 @@ def test_a_small_angle_on_every_road(road):
     bits, resolved = [int(wire in (2, 3)) for wire in wires], []
     for angle in 10.0 ** -np.arange(2, 19):
         expected = 2 * np.log(np.sin(angle / 2)) - halved * np.log(2)
-        resolved.append(is_resolved(circuit(angle), bits, 6, expected, wires))
+        resolved.append(is_resolved(circuit(angle), bits, 8, expected, wires))
     assert all(resolved[:2]) and not resolved[-1]
 
 

@@ -16,11 +16,12 @@ from pennylane_flo._passes._cliffords import all_cliffords, brackets, last_cliff
 from pennylane_flo._passes._ends import peeled
 from pennylane_flo._passes._expand import expanded, fused
 from pennylane_flo._passes._input_blocks import with_input_blocks
+from pennylane_flo._passes._last_noise import without_last_noise
 from pennylane_flo._passes._light_cone import pruned
 from pennylane_flo._passes._pair_runs import taken_apart, with_pair_runs
 from pennylane_flo._passes._planes import straightened
 from pennylane_flo._passes._simplify import simplified
-from pennylane_flo._program import Block, GaussianInput, Program, Rotation
+from pennylane_flo._program import Block, GaussianInput, Program, Rotation, word_matrices
 from tests.passes.interpreter import distance, meaning
 from tests.passes.programs import BATCH, MIXED, N, program_of, random_operations, random_program
 
@@ -114,3 +115,23 @@ def test_the_comparison_rejects_wrong_programs():
         [tilt, coupling, phase, damping, crossed],
     ]:
         assert distance(program, program.with_instructions(wrong)) > 1e-9
+
+
+@for_some_seeds
+def test_noise_that_moves_into_an_observable_keeps_its_mean(seed):
+    rng = np.random.default_rng(seed)
+    operations = random_operations(rng, MIXED)
+    for letters in rng.choice([*"XYZ"], (2, 2)):
+        wires = rng.permutation(N)[:2].tolist()
+        operations.append(qp.PauliError("".join(letters), rng.uniform(), wires))
+    words = [qp.pauli.string_to_pauli_word("".join(w)) for w in rng.choice([*"XYZ"], (6, N))]
+    program = program_of(operations, qp.expval(qp.dot(rng.normal(size=6), words)))
+    shorter = without_last_noise(program)
+    assert len(shorter.instructions) <= len(program.instructions) - 2
+
+    def mean(program):
+        [(observable,)], rho = program.requests, meaning(program)[0,][()]
+        matrices = word_matrices(observable.words, range(N))
+        return np.einsum("k,kab,ba", observable.coefficients, matrices, rho)
+
+    assert mean(shorter) == pytest.approx(mean(program), abs=1e-11)
