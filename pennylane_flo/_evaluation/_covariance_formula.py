@@ -54,7 +54,12 @@ def covariance_formula(request: Covariance, scene: Scene) -> Formula:
             f"Measure fewer wires, or the Pauli words that you need.{hint}"
         )
     formula = _by_words(request, scene)
-    return formula.then(partial(_warned, hint)) if hint and request.bases is None else formula
+    # An end wire with a lone coupling has several axes, so it is no sign that Z was a mistake.
+    turned = {p for p, matrix in zip(positions, maps, strict=True) if not _keeps_z(matrix)}
+    only_ends = len(span) > 2 and turned <= {0, scene.n - 1}
+    if hint and request.bases is None and not only_ends:
+        return formula.then(partial(_warned, hint))
+    return formula
 
 
 def _keeps_z(matrix: Value[Array]) -> bool:

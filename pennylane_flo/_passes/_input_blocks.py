@@ -3,7 +3,7 @@
 This preserves every run.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import partial, reduce
 from math import inf, prod
 from typing import NamedTuple
@@ -43,8 +43,6 @@ from pennylane_flo._program import (
 
 _ALWAYS_GAUSSIAN = 3
 """On this many wires, every state of a definite parity is Gaussian."""
-
-_Choice = Callable[[Instruction], bool]
 
 _PURE = 1e-13
 _MOST_GATES = 1000
@@ -141,6 +139,7 @@ def with_input_blocks(program: Program, by_covariances: bool = False) -> Program
         )
         vacuum.difference_update(block.wires)
     later = [gate for new in rest.values() for gate in new]
+    assert not any(map(_prepares, later)), "Later passes would take it for a unitary."
     return program._replace(instructions=[*first, *later], slack=slack)
 
 
@@ -180,46 +179,63 @@ def _terms_as_gates(
 def _cheapest_blocks(
     gates: Sequence[Instruction], terms: dict[int, int], pins: Pins
 ) -> Iterator[_InputBlock]:
-    """Each block as long as it can be, or cut short where that leaves fewer terms.
-
-    It may end at its first template or evolution, or be only its lists of amplitudes.
-    """
+    """Blocks on different wires, each as long as it can be unless a shorter one has fewer terms."""
     prepared_apart = {
         wire
         for k, gate in enumerate(gates)
         if isinstance(gate, GaussianInput) or (tilts(gate) and k < pins.first[gate.wires[0]])
         for wire in gate.wires
     }
+    pasts = _leading(gates, range(max(terms) + 1), terms, has_matrix)
+    longest = _blocks(gates, pasts, prepared_apart)
+    taken = {wire for block in longest for wire in (*block.wires, *block.free)}
+    for whole in longest:
+        others = taken.difference(whole.wires, whole.free)
+        ways = _ways_to_cut(whole, gates, terms, prepared_apart | others)
+        yield from (
+            min(ways, key=partial(_total_terms, whole, gates, terms)) if ways[1:] else ways[0]
+        )
 
-    def blocks_of(
-        indices: Iterable[int], joins: Callable[[Instruction], bool]
-    ) -> list[_InputBlock]:
-        return _blocks(gates, _leading(gates, indices, terms, joins), prepared_apart)
 
-    def total_terms(indices: Sequence[int], blocks: Sequence[_InputBlock]) -> float:
-        others = set(indices).difference(*(block.indices for block in blocks))
-        sums = (block for block in blocks if not block.is_gaussian)
-        sizes = [min(len(block.support), _terms_as_gates(block, gates, terms)) for block in sums]
-        return prod(sizes) * prod(terms.get(k, 1) for k in others)
+def _ways_to_cut(
+    whole: _InputBlock, gates: Sequence[Instruction], terms: dict[int, int], taken: set[int]
+) -> list[list[_InputBlock]]:
+    """A block may end at its first template or evolution, or be only its lists of amplitudes."""
+    ways = [[whole]]
+    if not all(isinstance(gates[k], SmallGate) for k in whole.indices):
+        pasts = _leading(gates, whole.indices, terms, lambda gate: isinstance(gate, SmallGate))
+        ways.insert(0, _blocks(gates, pasts, taken))
+    # Blocks of a definite parity stay whole, since few-body words then need no sum at all.
+    states = {k for k in whole.indices if _prepares(gates[k])}
+    if states and not all(block.is_definite for block in ways[0]):
+        ways.append(_blocks(gates, _leading(gates, whole.indices, states, has_matrix), taken))
+    return ways
 
-    for whole in blocks_of(range(max(terms) + 1), has_matrix):
-        members, ways = [gates[k] for k in whole.indices], [[whole]]
-        if not all(isinstance(gate, SmallGate) for gate in members):
-            ways.insert(0, blocks_of(whole.indices, lambda gate: isinstance(gate, SmallGate)))
-        # Blocks of a definite parity stay whole, since few-body words then need no sum at all.
-        if any(map(_prepares, members)) and not all(block.is_definite for block in ways[0]):
-            ways.append(blocks_of(whole.indices, _prepares))
-        yield from min(ways, key=partial(total_terms, whole.indices)) if ways[1:] else ways[0]
+
+def _total_terms(
+    whole: _InputBlock,
+    gates: Sequence[Instruction],
+    terms: dict[int, int],
+    parts: Sequence[_InputBlock],
+) -> float:
+    """The terms of a block's gates, if only those of these parts are multiplied out."""
+    left = set(whole.indices).difference(*(part.indices for part in parts))
+    sums = (part for part in parts if not part.is_gaussian)
+    sizes = [min(len(part.support), _terms_as_gates(part, gates, terms)) for part in sums]
+    return prod(sizes) * prod(terms.get(k, 1) for k in left)
 
 
 def _blocks(
-    gates: Sequence[Instruction], pasts: Sequence[_Past], prepared_apart: set[int]
+    gates: Sequence[Instruction], pasts: Sequence[_Past], taken: set[int]
 ) -> list[_InputBlock]:
-    """Only wires in a row have a covariance matrix, so blocks that interleave are tried as one."""
+    """Only wires in a row have a covariance matrix, so blocks that interleave are tried as one.
+
+    Idle wires between them join too, unless they are ``taken``.
+    """
     blocks = []
     for row, members in _interleaved(pasts):
         idle = set(row).difference(*(past.wires for past in members))
-        if len(members[0].wires) < len(row) <= MAX_MATRIX_WIRES and prepared_apart.isdisjoint(idle):
+        if len(members[0].wires) < len(row) <= MAX_MATRIX_WIRES and taken.isdisjoint(idle):
             whole = _block(gates, _union([*members, _Past(frozenset(idle), frozenset())]))
             if whole.is_definite:
                 blocks.append(whole)
@@ -231,10 +247,10 @@ def _blocks(
 def _leading(
     gates: Sequence[Instruction],
     indices: Iterable[int],
-    terms: dict[int, int],
-    joins: _Choice,
+    ends: Container[int],
+    joins: Callable[[Instruction], bool],
 ) -> list[_Past]:
-    """The gates that are not Gaussian near the start, each with all that precedes it."""
+    """Those gates at the indices ``ends`` that are near the start, each with all before it."""
     pasts: dict[int, _Past | None] = {}
     blocks: dict[int, _Past] = {}
     for k in indices:
@@ -245,7 +261,7 @@ def _leading(
         if past is not None and not _is_small(past):
             past = None
         pasts |= dict.fromkeys(gate.wires, past)
-        if past is not None and k in terms:
+        if past is not None and k in ends:
             block = _union([past, *(blocks[wire] for wire in past.wires if wire in blocks)])
             if _is_small(block):
                 blocks |= dict.fromkeys(block.wires, block)

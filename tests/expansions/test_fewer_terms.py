@@ -5,8 +5,10 @@ import tracemalloc
 import numpy as np
 import pennylane as qp
 import pytest
+from hypothesis import given, strategies as st
 
 import pennylane_flo as flo
+from tests.effort import examples
 from tests.plans import plans_of
 from tests.reference import agree, random_covariance, run, scramble
 
@@ -70,6 +72,19 @@ def test_a_gaussian_list_of_amplitudes_is_not_spoiled_by_the_next_gate():
 
     assert terms(circuit, 8) == 2
     agree(circuit, wires=8)
+
+
+@pytest.mark.parametrize("bond", [qp.IsingXX, qp.IsingZZ, qp.IsingYY])
+def test_a_list_of_amplitudes_on_wires_with_another_axis(bond):
+    amplitudes = np.array([0.1, 0.5j, 0.7, 0.2, 0.3, -0.2j, 0.2, 0.2])
+
+    def circuit():
+        qp.StatePrep([0.6, 0, 0, 0.8], [0, 1]), qp.StatePrep(amplitudes, [2, 3, 4])
+        qp.IsingXX(0.4, [1, 2]), qp.RY(0.9, 2), qp.IsingXX(0.5, [2, 3]), bond(0.6, [3, 4])
+        qp.PauliRot(0.7, "XZ", [3, 4])
+        return [qp.expval(letter(q)) for q in range(5) for letter in (qp.X, qp.Y, qp.Z)]
+
+    agree(circuit, wires=5)
 
 
 @pytest.mark.parametrize("measure", [qp.vn_entropy, qp.purity])
@@ -192,3 +207,38 @@ def test_wires_that_nothing_joins_to_a_measurement_take_no_memory():
     tracemalloc.stop()
     assert value == pytest.approx(0.8 * np.cos(0.8))
     assert peak < 4096**2  # An eighth of one covariance matrix.
+
+
+@examples(20)
+@given(st.integers(0, 2**32))
+def test_input_blocks_that_interleave(seed):
+    """Each is followed by a template, so that there are several ways to cut it."""
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(7).tolist()
+    gates = []
+    for wires in (order[:4], order[4:]):
+        ones = np.bitwise_count(np.arange(2 ** len(wires)))
+        keep = [ones == 1, ones % 2 == 0, ones >= 0][rng.integers(3)]
+        gates.append(qp.StatePrep(keep * rng.normal(size=len(keep)), wires, normalize=True))
+    for _ in range(rng.integers(1, 4)):
+        q = int(rng.integers(6))
+        gates.append(flo.HaarActiveFLO(wires=[q, q + 1], seed=rng))
+        gates.append([qp.IsingZZ, qp.IsingXX, qp.CRX][rng.integers(3)](0.7, [q, q + 1]))
+
+    def circuit():
+        for gate in gates:
+            qp.apply(gate)
+        return qp.expval(qp.X(order[0]) @ qp.Y(order[4]) + qp.Z(order[1]) + qp.X(order[5]))
+
+    agree(circuit, wires=7)
+
+
+def test_two_interleaved_blocks_do_not_both_take_the_wires_between_theirs():
+    def circuit():
+        qp.StatePrep([0, 0.1, 0.5, 0, 0.7, 0, 0, 0, 0.5j, *[0] * 7], [0, 1, 2, 4])
+        qp.StatePrep([0.1, 0, 0, 0.5, 0, 0.7, 0.5j, 0], [3, 5, 6])
+        qp.RX(0.4, 4), qp.RX(0.5, 3)
+        scramble(range(7))
+        return qp.expval(qp.Z(3)), qp.expval(qp.X(4) @ qp.Y(5))
+
+    agree(circuit, wires=7)

@@ -128,6 +128,7 @@ def test_samples_and_chosen_strings(seed):
     np.testing.assert_allclose(ours(x, lambda: flo.probs_of(strings)), chosen, rtol=0, atol=1e-11)
 
 
+@pytest.mark.filterwarnings("error:flo.covariance")
 @pytest.mark.many_cases
 @pytest.mark.parametrize("entangler", ["CZ", "CNOT"])
 @pytest.mark.parametrize("kind", ["Fermi sea", "Ising"])
