@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from pennylane_flo._kernels import PauliErrors, X, Y, Z, apply_errors, dephase, draw_errors
+from pennylane_flo._kernels import PauliErrors, apply_errors, dephase, draw_errors
 from pennylane_flo.gaussian._pauli_products import flip_signs, pauli_product
 from pennylane_flo.gaussian._steps import NO_VALUES, Ensemble, Step
 from pennylane_flo.gaussian._unitaries import Unitary
@@ -62,12 +62,6 @@ class Channel(PauliNoise):
         signs = np.ones((len(self.errors), size))
         signs[:, : size // 2 * 2] = [flip_signs(error, 0, size // 2) for error in self.errors]
         return signs
-
-    def bloch_map(self) -> np.ndarray:
-        """The ``[batch, 3, 3]`` matrices by which it acts on the Bloch vector of its one wire."""
-        letters = np.array([[error[0][1] if error else 0] for error in self.errors])
-        signs = np.where((letters == 0) | (letters == [X, Y, Z]), 1.0, -1.0)
-        return (self.values[:, :, None] * signs).sum(axis=1)[:, None] * np.eye(3)
 
     def advance(self, states: Ensemble) -> Ensemble:
         signs = self._signs(states)

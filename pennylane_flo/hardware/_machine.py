@@ -31,12 +31,10 @@ class Machine:
     Attributes:
         graph: The qubits, each with its ``"readout"`` error, and the couplers, each with the
             ``"errors"`` of its gates by their names.
-        is_fully_coupled: Whether the machine names no couplers, because it joins any two qubits.
     """
 
     name: str
     graph: nx.Graph
-    is_fully_coupled: bool = False
 
     def readout_error(self, qubit: int) -> float:
         """The chance of reading the wrong bit, as a mean over 0 and 1."""
@@ -87,7 +85,7 @@ def qiskit_machine(name: str, target: Any, coupling_map: Any = None) -> Machine:
                 graph.nodes[operands[0]]["readout"] = error
             elif len(operands) == 2:
                 _report(graph, operands, gate, error)
-    return Machine(name, graph, is_fully_coupled=pairs is None)
+    return Machine(name, graph)
 
 
 def braket_machine(aws_device: Any) -> Machine:
