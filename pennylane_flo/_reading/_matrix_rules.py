@@ -25,6 +25,7 @@ from pennylane_flo._program import (
     pauli_gate,
     preparing,
     stand_in,
+    support,
     word_at,
 )
 from pennylane_flo._reading._slots import Draw, Place, Unreadable
@@ -170,6 +171,8 @@ def by_amplitudes(state: Array, wires: tuple[int, ...], at: Place) -> list[Instr
     words = tuple(word_at(int(f"{bits:b}", 4) * X, wires) for bits in kept)
     if len(words) == 1:
         return [pauli_gate((pair,), at.origin) for pair in words[0]]
+    if len(excited := support(words)) == 1:  # The other wires stay in 0.
+        return by_amplitudes(state[:, kept], excited, at)
     present = None
     if boxed(state):
         present = stand_in(amplitudes) * (np.abs(plain(state)) > NEGLIGIBLE).any(axis=0)

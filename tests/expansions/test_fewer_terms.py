@@ -209,6 +209,16 @@ def test_wires_that_nothing_joins_to_a_measurement_take_no_memory():
     assert peak < 4096**2  # An eighth of one covariance matrix.
 
 
+@pytest.mark.parametrize("amplitudes", [[0.6, 0.8j, 0, 0], [0.6, 0, 0.8j, 0], [0, 0, 0.6, 0.8j]])
+def test_a_list_of_amplitudes_that_tilts_one_wire(amplitudes):
+    def circuit():
+        qp.StatePrep(amplitudes, [2, 1])
+        qp.IsingZZ(0.4, [1, 2]), qp.RX(0.3, 1), qp.CRY(0.5, [1, 0]), qp.IsingZZ(0.6, [0, 1])
+        return qp.density_matrix(range(3))
+
+    agree(circuit, wires=3)
+
+
 @examples(20)
 @given(st.integers(0, 2**32))
 def test_input_blocks_that_interleave(seed):
