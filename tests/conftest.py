@@ -8,9 +8,13 @@ from hypothesis import HealthCheck, settings
 
 from tests.effort import USUAL, covering, is_long
 
-# Idle threads sleep at once, since spinning takes the cores from the other test processes.
+# The other test processes need the cores. So BLAS, Torch and the simulators use one thread, and
+# where a test lifts that limit, idle threads sleep at once.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# Each of JAX's programs runs only a few times, so optimising it takes longer than it saves.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 settings.register_profile(
     "seeded",
@@ -44,9 +48,16 @@ def pytest_collection_modifyitems(config, items):
     items[:] = [item for item in items if item not in left_out]
 
 
-def pytest_collection_finish():
-    """Spare the garbage collector the millions of objects that the imports made."""
-    gc.freeze()
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Spare the garbage collector the millions of objects that the imports make."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(50_000)
+        gc.enable()
 
 
 @pytest.fixture

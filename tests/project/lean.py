@@ -24,7 +24,7 @@ def hide_extras(keep=()):
         def find_spec(cls, name, path=None, target=None):
             return None if name in hidden else super().find_spec(name, path, target)
 
-    sys.meta_path[sys.meta_path.index(PathFinder)] = Finder
+    sys.meta_path[:] = [Finder if finder is PathFinder else finder for finder in sys.meta_path]
 
 
 PRELUDE = f"from {__name__} import hide_extras; hide_extras()\n"

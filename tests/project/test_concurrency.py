@@ -10,7 +10,8 @@ import pytest
 
 import pennylane_flo as flo
 from pennylane_flo._kernels._threads import thread_count
-from tests.project.lean import PRELUDE
+from tests.project.lean import PRELUDE, hide_extras
+from tests.project.processes import many_threads
 from tests.project.tables import ROOT
 
 
@@ -56,7 +57,7 @@ def test_the_thread_count_survives_braket(monkeypatch):
 
 def compare_with_workers(method):
     expected = [job(seed) for seed in range(2)]
-    with ProcessPoolExecutor(2, multiprocessing.get_context(method)) as pool:
+    with ProcessPoolExecutor(2, multiprocessing.get_context(method), hide_extras) as pool:
         np.testing.assert_allclose(list(pool.map(job, range(2))), expected, rtol=0, atol=1e-12)
 
 
@@ -87,7 +88,8 @@ def wait_for_a_jitted_qnode_while_recording():
 def in_a_new_process(call, prelude=""):
     """This process may have started JAX, which cannot be forked; and a deadlock must end."""
     program = f"{prelude}import {__name__} as tests; tests.{call}"
-    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True, timeout=300)
+    command = [sys.executable, "-c", program]
+    subprocess.run(command, cwd=ROOT, env=many_threads(), check=True, timeout=300)
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ import pytest
 from tests.benchmarks import jobs
 from tests.project.tables import ROOT
 
-JOB = """
-import importlib.metadata
+JOB = f"""
+import importlib.metadata, runpy
+runpy.run_path({str(ROOT / "tests/project/lean.py")!r})["hide_extras"]()
 import pennylane as qp
 import pennylane_flo as flo
 
@@ -26,6 +27,11 @@ def circuit():
 metadata = importlib.metadata.distribution("pennylane-flo").locate_file("")
 print(circuit(), flo.__file__, metadata, sep="\\n")
 """
+
+
+@pytest.fixture(autouse=True)
+def no_bytecode_in_build_environments(monkeypatch):
+    monkeypatch.setenv("PIP_COMPILE", "0")
 
 
 @pytest.fixture
@@ -77,4 +83,9 @@ def test_pip_installs_from_git(source, tmp_path):
     for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Source"]):
         subprocess.run(["git", *identity, *command], cwd=source, check=True, capture_output=True)
     install(f"git+{source.as_uri()}", tmp_path / "site")
+    # The other test compiles the kernels. Numba takes these only if their source is the same.
+    for compiled in ROOT.glob("pennylane_flo/**/*.nb[ic]"):
+        copy = tmp_path / "site" / compiled.relative_to(ROOT)
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(compiled, copy)
     check_job(tmp_path / "site")

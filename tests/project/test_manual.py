@@ -1,17 +1,15 @@
 """Runs every Python block of the README and the manual, and every tutorial, as a user would."""
 
 import inspect
-import os
 import pkgutil
 import re
-import subprocess
-import sys
 
 import pytest
 
 import pennylane_flo as flo
 from tests.project import gate_table
 from tests.project.lean import EXTRAS
+from tests.project.processes import run_script
 from tests.project.tables import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/[a-z]*/*.md"))]
@@ -27,30 +25,14 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
-WITH_ONLY_THE_PLOT_EXTRA = f"""
-import os, runpy, sys
-runpy.run_path({str(ROOT / "tests/project/lean.py")!r})["hide_extras"](keep=["matplotlib"])
-sys.argv.pop(0)
-sys.path[0] = os.path.dirname(sys.argv[0])
-runpy.run_path(sys.argv[0], run_name="__main__")
-"""
-
-
 def run(folder, script, *arguments, console="utf-8"):
     """What the script prints. It must succeed, and give no warning.
 
     A script that names no optional package must run in the quickstart's environment.
     """
-    environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONIOENCODING": console}
     needs_extras = any(name in text(script) for name in EXTRAS - {"matplotlib"})
-    launcher = [] if needs_extras else ["-c", WITH_ONLY_THE_PLOT_EXTRA]
-    done = subprocess.run(
-        [sys.executable, *launcher, script, *arguments],
-        cwd=folder,
-        env=environment,
-        capture_output=True,
-        encoding=console,
-    )
+    extras = EXTRAS if needs_extras else ["matplotlib"]
+    done = run_script(folder, script, *arguments, extras=extras, console=console)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
     return done.stdout

@@ -7,7 +7,7 @@ import pennylane as qp
 import pytest
 from hypothesis import given, strategies as st
 from pennylane.exceptions import DeviceError
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import pennylane_flo as flo
 from pennylane_flo._evaluation import _run_loop
@@ -272,9 +272,10 @@ def test_a_seed_repeats_the_runs_on_any_number_of_threads(monkeypatch):
 
 
 def test_blas_gets_its_threads_back():
-    before = threadpool_info()
-    node(lambda: (monitored(32, 3), qp.vn_entropy(range(16)))[1], 100, 32)()
-    assert threadpool_info() == before
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        node(lambda: (monitored(32, 3), qp.vn_entropy(range(16)))[1], 100, 32)()
+        assert threadpool_info() == before
 
 
 def test_a_batch_follows_the_axis_of_runs():
