@@ -1,6 +1,6 @@
 """Runs one quantum function on flo.matchgate and on a dense simulator, and compares."""
 
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 import pennylane as qp
@@ -53,6 +53,7 @@ def fits(frequencies, probabilities, shots):
     return scipy.stats.chi2.sf(statistic, max(keep.sum() - 1, 1)) > 1e-4
 
 
+@cache
 def majoranas(n):
     paulis = {p: qp.matrix(getattr(qp, p)(0)) for p in "IXYZ"}
     strings = ["Z" * q + p + "I" * (n - q - 1) for q in range(n) for p in "XY"]
@@ -61,7 +62,7 @@ def majoranas(n):
 
 def dense_majorana_matrix(unitary):
     c = majoranas(unitary.shape[-1].bit_length() - 1)
-    images = np.einsum("...ji,ajk,...kl->...ail", unitary.conj(), c, unitary, optimize=True)
+    images = unitary.conj().mT[..., None, :, :] @ c @ unitary[..., None, :, :]
     return np.einsum("...aij,bji->...ab", images, c).real / unitary.shape[-1]
 
 

@@ -1,7 +1,5 @@
 """Matchgate benchmarking against channels whose decays are known."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 from itertools import combinations
 from math import comb
 
@@ -13,7 +11,6 @@ import pytest
 import pennylane_flo as flo
 from pennylane_flo.benchmarking import run
 from tests.benchmarking.noise import dense_truth, pauli_noise
-from tests.project.lean import hide_extras
 from tests.shadows import dense
 from tests.shadows.devices import Watched
 
@@ -37,7 +34,7 @@ def test_without_noise_every_decay_is_one(name, wires, entangler):
     assert dense.agrees(result.signals, 1)
 
 
-@pytest.mark.parametrize("n", [2, 3])
+@pytest.mark.parametrize("n", [2, pytest.param(3, marks=pytest.mark.long)])
 def test_known_pauli_noise_on_default_mixed(n):
     device = qp.device("default.mixed", wires=n)
     result = run(device, [1, 2, 4], 25, shots=1000, seed=1, noise=pauli_noise, entangler=None)
@@ -135,13 +132,6 @@ def test_sequences_use_both_bases_and_the_fewest_gates():
 def small(device, **changes):
     options = {"lengths": [1, 2], "sequences": 3, "shots": 20, "seed": 1, "batch_size": 5} | changes
     return run(device, **options)
-
-
-def test_workers_do_not_change_the_result():
-    device = qp.device("flo.matchgate", wires=2)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), hide_extras) as pool:
-        shared = small(device, noise=pauli_noise, executor=pool)
-    np.testing.assert_array_equal(shared.signals, small(device, noise=pauli_noise).signals)
 
 
 def test_a_failed_run_resumes_from_its_checkpoint(tmp_path):

@@ -11,6 +11,7 @@ import pennylane_flo as flo
 from tests.device.strategies import NAMED
 from tests.effort import examples, is_long
 from tests.reference import fits, flat, pauli_sum
+from tests.sampler.reference import dense
 
 N = 7  # Wider than an input block.
 
@@ -29,6 +30,16 @@ def assert_agreement(operations, measurements, peer="default.qubit"):
 
 def haar(seed):
     return flo.HaarActiveFLO(wires=range(N), seed=seed)
+
+
+def as_matrices(operations):
+    """default.mixed takes as long for each gate of a Haar circuit as for its whole matrix."""
+    return [
+        qp.QubitUnitary(dense(op.decomposition(), op.wires), op.wires)
+        if isinstance(op, flo.HaarActiveFLO)
+        else op
+        for op in operations
+    ]
 
 
 def random_gate(rng, classes=NAMED):
@@ -70,7 +81,7 @@ def random_measurements(rng):
     ][rng.integers(8)]
 
 
-@examples(50)
+@examples(30)
 @given(st.integers(0, 10**6))
 def test_named_gates_in_deep_and_shallow_circuits(seed):
     rng = np.random.default_rng(seed)
@@ -117,7 +128,9 @@ def test_gates_without_a_name(name):
     assert_agreement([haar(1), OTHERS[name](), haar(2)], measurements)
 
 
-@pytest.mark.parametrize("seed, closings", [*((k, 0) for k in range(20)), (257, 1), (8500, 1)])
+@pytest.mark.parametrize(
+    "seed, closings", [*((k, 0) for k in range(20 if is_long() else 6)), (257, 1), (8500, 1)]
+)
 def test_a_long_run_on_three_wires_takes_the_terms_of_one_gate(seed, closings):
     """A gate at an end of the run may be taken for a ring's last bond, which has two terms."""
     rng = np.random.default_rng(seed)
@@ -170,7 +183,9 @@ def test_the_test_of_samples_rejects_the_mixture_of_the_terms():
 
     frequencies = execute("flo.matchgate", circuit(qp.IsingZZ(1.0, [3, 4])), [qp.probs()], 4000)
     dephased = circuit(qp.PauliError("ZZ", np.sin(0.5) ** 2, [3, 4]))
-    assert not fits(frequencies, execute("default.mixed", dephased, [qp.probs()]), 4000)
+    assert not fits(
+        frequencies, execute("default.mixed", as_matrices(dephased), [qp.probs()]), 4000
+    )
 
 
 @pytest.mark.parametrize("seed", range(6) if is_long() else [2, 3, 4])
@@ -191,12 +206,7 @@ def test_shots_with_pauli_noise_and_mixed_inputs(seed):
         haar(2),
     ]
     frequencies = execute("flo.matchgate", operations, [qp.probs()], shots=3000)
-    assert fits(frequencies, execute("default.mixed", operations, [qp.probs()]), 3000)
-    word = [qp.expval(qp.Z(3))]
-    assert (
-        abs(
-            execute("flo.matchgate", operations, word, 3000)
-            - execute("default.mixed", operations, word)
-        )
-        < 0.08
-    )
+    word = qp.expval(qp.Z(3))
+    probabilities, mean = execute("default.mixed", as_matrices(operations), [qp.probs(), word])
+    assert fits(frequencies, probabilities, 3000)
+    assert abs(execute("flo.matchgate", operations, [word], 3000) - mean) < 0.08

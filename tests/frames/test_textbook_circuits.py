@@ -6,6 +6,7 @@ import pennylane as qp
 import pytest
 from pennylane import numpy as pnp
 from pennylane.exceptions import DeviceError
+from scipy.sparse.linalg import expm_multiply
 
 import pennylane_flo as flo
 from tests.frames.spellings import compiled_zz
@@ -97,14 +98,24 @@ def test_hopping_on_a_ring_of_either_parity(n):
 
 @pytest.mark.parametrize("ring", [False, True])
 def test_a_quench_of_pennylanes_ising_model(ring):
-    def circuit(t, n):
-        with qp.QueuingManager.stop_recording():
-            model = qp.spin.transverse_ising("chain", [n], 1.0, 0.7, boundary_condition=ring)
-        qp.evolve(model, t)
+    @qp.QueuingManager.stop_recording()
+    def model(n):
+        return qp.spin.transverse_ising("chain", [n], 1.0, 0.7, boundary_condition=ring)
+
+    def measure():
         return qp.expval(qp.Z(0)), qp.expval(qp.X(1)), qp.probs([0, 1])
 
+    def circuit(t, n):
+        qp.evolve(model(n), t)
+        return measure()
+
+    def ten_wires(t):
+        generator = -1j * t * model(10).sparse_matrix(wire_order=range(10))
+        qp.StatePrep(expm_multiply(generator, np.eye(2**10)[0]), range(10))
+        return measure()
+
     agree(circuit, 2.3, 7, wires=7)
-    far = run(circuit, 0.2, 10, wires=10, device="default.qubit")  # The front has not gone round.
+    far = run(ten_wires, 0.2, wires=10, device="default.qubit")  # The front has not gone round.
     np.testing.assert_allclose(flat(run(circuit, 0.2, 200, wires=200)), flat(far), atol=1e-9)
 
 

@@ -15,6 +15,7 @@ import pennylane_flo as flo
 from pennylane_flo.hardware import best_line, noise_model
 from pennylane_flo.shadows import Plan, collect
 from pennylane_flo.templates import ENTANGLERS
+from tests.effort import is_long
 from tests.hardware import peers
 from tests.hardware.backends import line
 from tests.hardware.services import snapshot
@@ -243,9 +244,11 @@ def damped_z(backend, qubits):
     return (1 - up - down) * np.diagonal(gamma, 1)[::2] + down - up
 
 
-@pytest.mark.parametrize(("n", "name"), [(4, "default.mixed"), (50, "flo.matchgate")])
+@pytest.mark.parametrize(
+    ("n", "name"), [(4, "default.mixed"), (50 if is_long() else 24, "flo.matchgate")]
+)
 def test_every_z_is_exact_and_shots_agree(n, name):
-    torino, shots = snapshot("Torino"), 500 if n == 50 else 50_000
+    torino, shots = snapshot("Torino"), 50_000 if n == 4 else 500
     qubits = best_line(torino, n)
     gates, model = haar_circuit(n).operations, noise_model(torino, qubits)
     exact = damped_z(torino, qubits)

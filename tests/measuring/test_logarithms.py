@@ -50,7 +50,9 @@ def quench(n, h, t):
     return lambda: qp.evolve(ring, t)
 
 
-@pytest.mark.parametrize("n, expected", [(200, -150.37), (300, -225.56)])
+@pytest.mark.parametrize(
+    "n, expected", [(200, -150.37), pytest.param(300, -225.56, marks=pytest.mark.long)]
+)
 def test_the_echo_of_a_wide_ring(n, expected):
     assert ring_echo(n, 2, 0.8) == pytest.approx(expected, abs=0.01)
     is_resolved(quench(n, 2, 0.8), "0" * n, n, ring_echo(n, 2, 0.8))

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
@@ -55,17 +56,23 @@ def install(requirement, site):
     assert (site / "pennylane_flo/py.typed").exists()
 
 
+@cache
+def expected_energy():
+    return jobs.energy(1000)()
+
+
 def check_job(site, **variables):
     environment = {**os.environ, "PYTHONPATH": str(site), **variables}
     done = python("-c", JOB, cwd=site.parent, env=environment)
     energy, module, metadata = done.stdout.splitlines()
     assert module.startswith(str(site)) and metadata == str(site)
     assert done.stderr == ""
-    assert float(energy) == pytest.approx(jobs.energy(1000)(), abs=1e-9)
+    assert float(energy) == pytest.approx(expected_energy(), abs=1e-9)
 
 
 def test_a_wheel_runs_where_nothing_can_be_cached(source, tmp_path):
-    python("-m", "build", "--outdir", tmp_path / "dist", source)
+    # The other test builds in isolation.
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", source)
     [wheel], site = (tmp_path / "dist").glob("*.whl"), tmp_path / "site"
     install(wheel, site)
     # A file in the place of each cache folder stops root too, which permissions do not.

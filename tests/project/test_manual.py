@@ -34,7 +34,7 @@ def run(folder, script, *arguments, console="utf-8"):
     extras = EXTRAS if needs_extras else ["matplotlib"]
     done = run_script(folder, script, *arguments, extras=extras, console=console)
     assert done.returncode == 0, done.stderr
-    assert "Warning" not in done.stderr
+    assert "Warning" not in done.stderr, done.stderr
     return done.stdout
 
 
@@ -46,6 +46,27 @@ def numbers(output):
 def test_the_blocks_of_a_page_run_as_one_program(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
     run(tmp_path, tmp_path / "page.py")
+
+
+@pytest.mark.parametrize(
+    ("program", "message"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("import warnings; warnings.warn('Mind')", "UserWarning"),
+        ("__import__('tor' + 'ch')", "ModuleNotFoundError"),
+    ],
+)
+def test_a_script_that_fails_or_warns_or_needs_an_unnamed_extra_is_caught(
+    program, message, tmp_path
+):
+    (tmp_path / "page.py").write_text(program)
+    with pytest.raises(AssertionError, match=message):
+        run(tmp_path, tmp_path / "page.py")
+
+
+def test_a_script_leaves_nothing_to_the_next(tmp_path):
+    (tmp_path / "page.py").write_text("import sys; print(hasattr(sys, 'mark')); sys.mark = 1")
+    assert [run(tmp_path, tmp_path / "page.py") for _ in range(2)] == ["False\n"] * 2
 
 
 def check_quickstart(wide, ours, theirs):

@@ -90,7 +90,7 @@ for kill in ("replace", "job"):
     subprocess.run([sys.executable, "-c", PRELUDE + program, path], cwd=HERE.parents[1], check=True)
     assert sorted(os.listdir(path.parent)) == ["run.npz", "run.npz.journal", "run.npz.lock"]
     assert dense.identical(load(path), start(None)[:9])
-    assert dense.identical(start(path, Watched(2, limit=1)), start(None))
+    assert dense.identical(start(path, Watched(2, limit=1), seed=None), start(None))
     assert os.listdir(path.parent) == ["run.npz"]
     with np.load(path) as file:
         assert file["bits_0"].shape == (10, 1, 2)

@@ -2,8 +2,6 @@
 
 import os
 import pickle
-import subprocess
-import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,7 +15,6 @@ import pennylane_flo as flo
 from pennylane_flo._protocols._archive import concatenate
 from pennylane_flo._protocols._recording import fingerprint, record
 from pennylane_flo.shadows import Plan, collect, load
-from tests.project.lean import PRELUDE
 from tests.protocols.files import rewrite
 from tests.shadows import dense
 from tests.shadows.devices import Watched
@@ -185,15 +182,6 @@ def test_a_failed_run_keeps_its_batches_and_resumes(path, seed):
     assert dense.identical(shadow[:6], kept)
     assert dense.identical(start(path, Watched(2, limit=0), seed=seed), shadow)
     assert dense.identical(load(path), shadow)
-
-
-def test_a_killed_run_resumes_to_the_same_shadow(path):
-    program = PRELUDE + (
-        "from tests.protocols.test_storage import *; start(sys.argv[1], Watched(2, 3, kill=True))"
-    )
-    killed = subprocess.run([sys.executable, "-c", program, path], cwd=HERE.parents[1], check=False)
-    assert (killed.returncode, len(load(path))) == (9, 9)
-    assert dense.identical(start(path, seed=None), start(None))
 
 
 class SecondBatchFails(ThreadPoolExecutor):

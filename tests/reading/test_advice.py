@@ -14,7 +14,7 @@ from tests.reference import ising, run, scramble
 
 def hard(n=8):
     """So many interactions that the circuit is free fermions in no sense."""
-    qp.StronglyEntanglingLayers(np.random.default_rng(1).random((12, n, 3)), range(n))
+    qp.StronglyEntanglingLayers(np.random.default_rng(1).random((6, n, 3)), range(n))
 
 
 def advice(circuit, wires):

@@ -70,8 +70,24 @@ def covariance(density):
     return np.einsum("aij,bji->ab", density @ c, c).imag
 
 
+@functools.cache
+def embedding(places, n):
+    """Each basis state's index on the wires at `places`, and which pairs agree on the others."""
+    bits = np.indices([2] * n).reshape(n, -1)
+    others = np.delete(bits, list(places), axis=0)
+    own = 2 ** np.arange(len(places))[::-1] @ bits[list(places)]
+    return own, (others[:, :, None] == others[:, None]).all(axis=0)
+
+
 def dense(gates, wires):
-    return qp.matrix(qp.tape.QuantumScript(gates), wire_order=list(wires))
+    """The product of PennyLane's matrices of the gates. `qp.matrix` of a tape is much slower."""
+    wires = list(wires)
+    product = np.eye(2 ** len(wires), dtype=complex)
+    for gate in gates:
+        own, agree = embedding(tuple(map(wires.index, gate.wires)), len(wires))
+        matrix = np.asarray(gate.matrix() if gate.has_matrix else qp.matrix(gate))
+        product = (matrix[..., own[:, None], own] * agree) @ product
+    return product
 
 
 def assert_equal_up_to_phase(actual, expected, atol=1e-12):

@@ -74,7 +74,7 @@ def test_gate_and_read_out_noise_on_a_noisy_device():
         {qp.noise.meas_eq(qp.sample): qp.noise.partial_wires(qp.AmplitudeDamping, 0.15)},
     )
     device = qp.add_noise(qp.device("default.mixed", wires=N), model)
-    options = {"ensemble": "clifford", "shots_per_circuit": 100}
+    options = {"ensemble": "clifford", "shots_per_circuit": 250}
     shadow = collect(lambda: qp.StatePrep(STATE, range(N)), device, 40_000, seed=1, **options)
     vacuum = collect(lambda: None, device, 40_000, seed=2, **options)
     operators = [qp.Z(0) @ qp.Z(1) @ qp.Z(2), qp.Z(0) @ qp.Z(1) + qp.Z(0) @ qp.Z(2)]

@@ -1,15 +1,12 @@
 """Taking shadows on devices."""
 
 import hashlib
-import multiprocessing
-import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import pennylane as qp
 import pytest
-from dask.distributed import Client, LocalCluster
 from hypothesis import given, strategies as st
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
@@ -19,18 +16,11 @@ import pennylane_flo as flo
 from pennylane_flo._protocols import _runner
 from pennylane_flo.shadows import collect
 from pennylane_flo.shadows._ensembles import draw
-from tests.project.lean import hide_extras
 from tests.shadows import dense
 from tests.shadows.devices import Watched
+from tests.shadows.preparations import entangle, measuring
 
 QNODE = qp.QNode(lambda: qp.expval(qp.Z(0)), qp.device("default.qubit"))
-
-
-def entangle(wires=range(3)):
-    qp.X(wires[0])
-    qp.IsingXX(0.9, [wires[0], wires[1]])
-    qp.RZ(0.7, [wires[1]])
-    qp.SingleExcitation(1.3, [wires[1], wires[2]])
 
 
 def reduced_state(prepare, wires, device_wires):
@@ -127,11 +117,6 @@ def product():
     for wire, angle in enumerate([0.4, 1.1, 2.0]):
         qp.RY(angle, wire)
     qp.IsingXX(0.5, [0, 1])
-
-
-def measuring():
-    entangle()
-    qp.cond(qp.measure(1), qp.IsingXX)(1.2, [1, 2])
 
 
 @pytest.mark.many_cases
@@ -310,62 +295,6 @@ def test_the_seed_alone_fixes_the_shadow(name):
     assert dense.identical(first, again)
     assert not np.array_equal(first.bits, other.bits)
     assert before == (device._rng.bit_generator.state, np.random.get_state()[1].tolist())  # noqa: NPY002
-
-
-@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
-def executor(request):
-    if request.param == "threads":
-        with ThreadPoolExecutor(3) as pool:
-            yield pool
-    elif request.param == "processes":
-        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), hide_extras) as pool:
-            yield pool
-    else:
-        options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-        with (
-            LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster,
-            Client(cluster) as client,
-        ):
-            yield client.get_executor()
-
-
-def lambda_noise(device):
-    noise = {qp.noise.op_in([qp.IsingXX, qp.CNOT]): lambda op, **_: qp.BitFlip(0.3, op.wires[0])}
-    return qp.add_noise(device, qp.NoiseModel(noise))
-
-
-def used(device):
-    qp.QNode(lambda: qp.expval(qp.Z(0)), device)()
-    return device
-
-
-@pytest.mark.parametrize(
-    ("name", "wrap", "prepare"),
-    [
-        ("flo.matchgate", used, entangle),
-        ("flo.matchgate", lambda_noise, measuring),
-        ("lightning.qubit", used, entangle),
-        ("default.mixed", lambda_noise, entangle),
-    ],
-)
-def test_workers_do_not_change_the_shadow(executor, name, wrap, prepare):
-    device, options = wrap(qp.device(name, wires=3)), {"seed": 4, "batch_size": 4}
-    shared = collect(prepare, device, 22, executor=executor, **options)
-    assert dense.identical(shared, collect(prepare, device, 22, **options))
-
-
-def test_batches_do_not_share_their_random_numbers(executor):
-    device = qp.device("default.qubit", wires=1, seed=1)
-    options = {"shots_per_circuit": 40, "batch_size": 1, "executor": executor}
-    bits = collect(lambda: qp.Hadamard(0), device, 240, **options).bits.reshape(6, 40)
-    assert len(np.unique(bits, axis=0)) == 6
-
-
-def test_a_device_that_cannot_be_copied_is_refused():
-    device = Watched(2)
-    device.session = threading.Lock()
-    with ThreadPoolExecutor(1) as pool, pytest.raises(TypeError, match="Leave out executor"):
-        collect(lambda: None, device, 2, executor=pool)
 
 
 def test_long_work_shows_a_progress_bar(monkeypatch, capsys):

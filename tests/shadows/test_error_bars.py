@@ -43,25 +43,28 @@ def shadows(request):
     return runs(shots, ensemble=ensemble)
 
 
-def test_expval(shadows):
+def check_expval(shadows):
     assert_honest([shadow.expval(ENERGY) for shadow in shadows], TRUE_ENERGY)
 
 
-def test_covariance(shadows):
+def check_covariance(shadows):
     assert_honest([shadow.covariance() for shadow in shadows], dense.covariance(DENSITY))
 
 
-@pytest.mark.parametrize("k", [1, 2])
-def test_rdm(shadows, k):
-    assert_honest([shadow.rdm(k) for shadow in shadows], dense.rdm(DENSITY, k))
+def check_one_rdm(shadows):
+    assert_honest([shadow.rdm(1) for shadow in shadows], dense.rdm(DENSITY, 1))
 
 
-def test_fidelity(shadows):
+def check_two_rdm(shadows):
+    assert_honest([shadow.rdm(2) for shadow in shadows], dense.rdm(DENSITY, 2))
+
+
+def check_fidelity(shadows):
     truth = abs(np.vdot(TARGET, STATE)) ** 2
     assert_honest([shadow.fidelity(TARGET_COVARIANCE) for shadow in shadows], truth)
 
 
-def test_overlap(shadows):
+def check_overlap(shadows):
     truth = 2 * np.vdot(dense.slater(ORBITALS), DENSITY[:, 0])
     estimates = [shadow.overlap(ORBITALS) for shadow in shadows]
     # The error of a complex value spreads over its two parts, about evenly.
@@ -69,9 +72,26 @@ def test_overlap(shadows):
     assert_honest([type(estimates[0])(*part) for part in parts], [truth.real, truth.imag])
 
 
-def test_median_of_means(shadows):
+def check_median_of_means(shadows):
     estimates = [shadow.covariance(groups=5) for shadow in shadows]
     assert 0.92 <= coverage(estimates, dense.covariance(DENSITY)) <= 0.98
+
+
+@pytest.mark.many_cases
+@pytest.mark.parametrize(
+    "check",
+    [
+        check_expval,
+        check_covariance,
+        check_one_rdm,
+        check_two_rdm,
+        check_fidelity,
+        check_overlap,
+        check_median_of_means,
+    ],
+)
+def test_every_estimator(shadows, check):
+    check(shadows)
 
 
 @pytest.mark.parametrize("groups", [50, 100])

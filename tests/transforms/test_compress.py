@@ -18,11 +18,11 @@ def compressed(operations):
 
 
 def test_a_thousand_trotter_steps_take_380_cnots():
-    operations = trotter(20, 1000)
-    [tape], _ = flo.synthesize(QuantumScript(compressed(operations)))
+    short = QuantumScript(compressed(1000 * trotter(20, 1)))
+    [tape], _ = flo.synthesize(short)
     assert sum(op.name == "CNOT" for op in tape.operations) <= 380
     step = flo.majorana_matrix(QuantumScript(trotter(20, 1)))
-    ours = flo.majorana_matrix(QuantumScript(compressed(operations)))
+    ours = flo.majorana_matrix(short)
     np.testing.assert_allclose(ours, np.linalg.matrix_power(step, 1000), atol=1e-10)
 
 

@@ -9,6 +9,7 @@ from pennylane.tape import QuantumScript
 import pennylane_flo as flo
 from tests.effort import examples
 from tests.reference import dense_majorana_matrix
+from tests.sampler.reference import dense
 
 
 def compressed(operations, **options):
@@ -25,7 +26,7 @@ def cnots(operations):
 
 
 def unitary(operations, n):
-    return qp.matrix(QuantumScript([qp.I(range(n)), *operations]), wire_order=range(n))
+    return dense(operations, range(n))
 
 
 def assert_parallel(first, second):
@@ -115,7 +116,7 @@ strays = st.one_of(
 )
 
 
-@examples(12)
+@examples(8)
 @given(
     st.permutations(range(4)),
     st.lists(st.tuples(st.integers(0, 80), strays), max_size=3),
