@@ -6,7 +6,7 @@ from collections import defaultdict
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.effort import USUAL, covering, is_long
+from tests.effort import LONG, USUAL, covering, is_long
 
 # The other test processes need the cores. So BLAS, Torch and the simulators use one thread, and
 # where a test lifts that limit, idle threads sleep at once.
@@ -24,7 +24,7 @@ settings.register_profile(
     max_examples=USUAL,
     suppress_health_check=list(HealthCheck),
 )
-settings.register_profile("long", settings.get_profile("seeded"), max_examples=30 * USUAL)
+settings.register_profile("long", settings.get_profile("seeded"), max_examples=LONG)
 settings.load_profile("seeded")
 
 

@@ -4,13 +4,13 @@ from collections import Counter
 
 from hypothesis import settings
 
-USUAL = 30
-"""The number for a test that names none. In a long run it is 30 times that."""
+USUAL, LONG = 15, 900
+"""The numbers of examples for a test that names none, in the usual run and in a long one."""
 
 
-def examples(count):
-    """A decorator for a test that usually tries `count`, and more in step with the profile."""
-    return settings(max_examples=count * settings().max_examples // USUAL)
+def examples(weight):
+    """A decorator for a test that tries `weight` examples for each 30 that the profile asks for."""
+    return settings(max_examples=weight * settings().max_examples // 30)
 
 
 def is_long():

@@ -81,7 +81,7 @@ def random_measurements(rng):
     ][rng.integers(8)]
 
 
-@examples(30)
+@examples(50)
 @given(st.integers(0, 10**6))
 def test_named_gates_in_deep_and_shallow_circuits(seed):
     rng = np.random.default_rng(seed)

@@ -34,7 +34,6 @@ def random_state(rng, k):
     return state / np.linalg.norm(state)
 
 
-@examples(15)
 @given(st.integers(0, 10**6))
 def test_blocks_on_any_wires(seed):
     rng = np.random.default_rng(seed)

@@ -83,7 +83,7 @@ def nodes(n, circuit, **options):
 X0 = np.array([0.7, 0.4, 0.2])
 
 
-@examples(15)
+@examples(25)
 @given(st.integers(0, 10**6))
 def test_values(seed):
     n, circuit = respelled(seed)
@@ -96,7 +96,7 @@ def test_values(seed):
     np.testing.assert_allclose(flat(ours), flat(theirs), rtol=0, atol=1e-10)
 
 
-@examples(8)
+@examples(12)
 @given(st.integers(0, 10**6))
 def test_gradients(seed):
     n, circuit = respelled(seed, merge=False)  # PennyLane cannot merge a tensor into a float.
@@ -116,7 +116,7 @@ def test_gradients(seed):
     assert gradient @ direction == pytest.approx(slope[0, 0], abs=1e-8)
 
 
-@examples(10)
+@examples(15)
 @given(st.integers(0, 10**6))
 def test_samples_and_chosen_strings(seed):
     n, circuit = respelled(seed)

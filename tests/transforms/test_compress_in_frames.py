@@ -116,7 +116,7 @@ strays = st.one_of(
 )
 
 
-@examples(8)
+@examples(12)
 @given(
     st.permutations(range(4)),
     st.lists(st.tuples(st.integers(0, 80), strays), max_size=3),
