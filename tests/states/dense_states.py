@@ -20,7 +20,8 @@ def product_state(values):
 def gaussian_state(values, seed):
     """A random unitary on wires with `<Z> = values`: the covariance, and a root of the state."""
     h = np.random.default_rng(seed).normal(size=(2 * len(values),) * 2)
-    c, O = majoranas(len(values)), linalg.expm(h - h.T)
+    # expm alone is orthogonal only to 1e-13, which the fidelity of nearly pure states magnifies.
+    c, O = majoranas(len(values)), linalg.polar(linalg.expm(h - h.T))[0]
     unitary = linalg.expm(np.einsum("ab,aij,bjk->ik", (h - h.T) / 4, c, c, optimize=True))
     weights = functools.reduce(np.kron, [[(1 + z) / 2, (1 - z) / 2] for z in values])
     return O @ product_state(values) @ O.T, unitary * np.sqrt(weights)

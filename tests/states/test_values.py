@@ -4,7 +4,7 @@ import itertools
 import numpy as np
 import pennylane as qp
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import example, given, strategies as st
 from scipy import linalg, stats
 
 import pennylane_flo as flo
@@ -84,6 +84,7 @@ class TestAgainstDenseMatrices:
 
 
 @given(spectra, spectra, st.integers(0, 1))
+@example([1, 1, 0], [1, 1 - 1e-6, 1], 0)
 def test_fidelity(first, second, seed):
     """With seed 0 the states commute, and opposite pure modes make them orthogonal."""
     (gamma, root), (other, other_root) = gaussian_state(first, 0), gaussian_state(second, seed)
