@@ -7,7 +7,7 @@ from pennylane.exceptions import DeviceError
 
 import pennylane_flo as flo
 from tests.autodiff.jacobians import JACOBIANS, check
-from tests.reference import agree, assert_same, fits, pauli_sum, random_covariance, run, tilt
+from tests.reference import agree, fits, pauli_sum, random_covariance, run, tilt
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -135,14 +135,12 @@ def test_quadratic_words_under_noise_that_changes_the_parity(start):
 
 
 def test_a_wide_entropy_needs_a_definite_parity():
-    def circuit(angle, wires=range(1, 11)):
+    def circuit(angle):
         qp.RY(angle, 0)
         ring(range(12), steps=6)
-        return qp.vn_entropy(wires)
+        return qp.vn_entropy(range(1, 11))
 
-    # The state is pure, so the other two wires have the same entropy.
-    expected = run(circuit, np.pi, [0, 11], wires=12, device="default.qubit")
-    assert_same(run(circuit, np.pi, wires=12), expected, atol=1e-9)
+    agree(circuit, np.pi, wires=12, atol=1e-9)
     with pytest.raises(DeviceError, match="vn_entropy.*not in a Gaussian state"):
         run(circuit, 0.5, wires=12)
 
