@@ -6,11 +6,15 @@ from collections import defaultdict
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.effort import USUAL, covering, is_long
+from tests.effort import LONG, USUAL, covering, is_long
 
-# Idle threads sleep at once, since spinning takes the cores from the other test processes.
+# The other test processes need the cores. So BLAS, Torch and the simulators use one thread, and
+# where a test lifts that limit, idle threads sleep at once.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# Each of JAX's programs runs only a few times, so optimising it takes longer than it saves.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 settings.register_profile(
     "seeded",
@@ -20,7 +24,7 @@ settings.register_profile(
     max_examples=USUAL,
     suppress_health_check=list(HealthCheck),
 )
-settings.register_profile("long", settings.get_profile("seeded"), max_examples=30 * USUAL)
+settings.register_profile("long", settings.get_profile("seeded"), max_examples=LONG)
 settings.load_profile("seeded")
 
 
@@ -44,9 +48,16 @@ def pytest_collection_modifyitems(config, items):
     items[:] = [item for item in items if item not in left_out]
 
 
-def pytest_collection_finish():
-    """Spare the garbage collector the millions of objects that the imports made."""
-    gc.freeze()
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Spare the garbage collector the millions of objects that the imports make."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(50_000)
+        gc.enable()
 
 
 @pytest.fixture

@@ -4,14 +4,16 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
 from tests.benchmarks import jobs
 from tests.project.tables import ROOT
 
-JOB = """
-import importlib.metadata
+JOB = f"""
+import importlib.metadata, runpy
+runpy.run_path({str(ROOT / "tests/project/lean.py")!r})["hide_extras"]()
 import pennylane as qp
 import pennylane_flo as flo
 
@@ -26,6 +28,11 @@ def circuit():
 metadata = importlib.metadata.distribution("pennylane-flo").locate_file("")
 print(circuit(), flo.__file__, metadata, sep="\\n")
 """
+
+
+@pytest.fixture(autouse=True)
+def no_bytecode_in_build_environments(monkeypatch):
+    monkeypatch.setenv("PIP_COMPILE", "0")
 
 
 @pytest.fixture
@@ -49,17 +56,23 @@ def install(requirement, site):
     assert (site / "pennylane_flo/py.typed").exists()
 
 
+@cache
+def expected_energy():
+    return jobs.energy(1000)()
+
+
 def check_job(site, **variables):
     environment = {**os.environ, "PYTHONPATH": str(site), **variables}
     done = python("-c", JOB, cwd=site.parent, env=environment)
     energy, module, metadata = done.stdout.splitlines()
     assert module.startswith(str(site)) and metadata == str(site)
     assert done.stderr == ""
-    assert float(energy) == pytest.approx(jobs.energy(1000)(), abs=1e-9)
+    assert float(energy) == pytest.approx(expected_energy(), abs=1e-9)
 
 
 def test_a_wheel_runs_where_nothing_can_be_cached(source, tmp_path):
-    python("-m", "build", "--outdir", tmp_path / "dist", source)
+    # The other test builds in isolation.
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", source)
     [wheel], site = (tmp_path / "dist").glob("*.whl"), tmp_path / "site"
     install(wheel, site)
     # A file in the place of each cache folder stops root too, which permissions do not.
@@ -77,4 +90,9 @@ def test_pip_installs_from_git(source, tmp_path):
     for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Source"]):
         subprocess.run(["git", *identity, *command], cwd=source, check=True, capture_output=True)
     install(f"git+{source.as_uri()}", tmp_path / "site")
+    # The other test compiles the kernels. Numba takes these only if their source is the same.
+    for compiled in ROOT.glob("pennylane_flo/**/*.nb[ic]"):
+        copy = tmp_path / "site" / compiled.relative_to(ROOT)
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(compiled, copy)
     check_job(tmp_path / "site")

@@ -1,17 +1,15 @@
 """Runs every Python block of the README and the manual, and every tutorial, as a user would."""
 
 import inspect
-import os
 import pkgutil
 import re
-import subprocess
-import sys
 
 import pytest
 
 import pennylane_flo as flo
 from tests.project import gate_table
 from tests.project.lean import EXTRAS
+from tests.project.processes import run_script
 from tests.project.tables import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/[a-z]*/*.md"))]
@@ -27,32 +25,16 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
-WITH_ONLY_THE_PLOT_EXTRA = f"""
-import os, runpy, sys
-runpy.run_path({str(ROOT / "tests/project/lean.py")!r})["hide_extras"](keep=["matplotlib"])
-sys.argv.pop(0)
-sys.path[0] = os.path.dirname(sys.argv[0])
-runpy.run_path(sys.argv[0], run_name="__main__")
-"""
-
-
 def run(folder, script, *arguments, console="utf-8"):
     """What the script prints. It must succeed, and give no warning.
 
     A script that names no optional package must run in the quickstart's environment.
     """
-    environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONIOENCODING": console}
     needs_extras = any(name in text(script) for name in EXTRAS - {"matplotlib"})
-    launcher = [] if needs_extras else ["-c", WITH_ONLY_THE_PLOT_EXTRA]
-    done = subprocess.run(
-        [sys.executable, *launcher, script, *arguments],
-        cwd=folder,
-        env=environment,
-        capture_output=True,
-        encoding=console,
-    )
+    extras = EXTRAS if needs_extras else ["matplotlib"]
+    done = run_script(folder, script, *arguments, extras=extras, console=console)
     assert done.returncode == 0, done.stderr
-    assert "Warning" not in done.stderr
+    assert "Warning" not in done.stderr, done.stderr
     return done.stdout
 
 
@@ -64,6 +46,27 @@ def numbers(output):
 def test_the_blocks_of_a_page_run_as_one_program(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
     run(tmp_path, tmp_path / "page.py")
+
+
+@pytest.mark.parametrize(
+    ("program", "message"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("import warnings; warnings.warn('Mind')", "UserWarning"),
+        ("__import__('tor' + 'ch')", "ModuleNotFoundError"),
+    ],
+)
+def test_a_script_that_fails_or_warns_or_needs_an_unnamed_extra_is_caught(
+    program, message, tmp_path
+):
+    (tmp_path / "page.py").write_text(program)
+    with pytest.raises(AssertionError, match=message):
+        run(tmp_path, tmp_path / "page.py")
+
+
+def test_a_script_leaves_nothing_to_the_next(tmp_path):
+    (tmp_path / "page.py").write_text("import sys; print(hasattr(sys, 'mark')); sys.mark = 1")
+    assert [run(tmp_path, tmp_path / "page.py") for _ in range(2)] == ["False\n"] * 2
 
 
 def check_quickstart(wide, ours, theirs):
