@@ -135,14 +135,14 @@ def test_quadratic_words_under_noise_that_changes_the_parity(start):
 
 
 def test_an_entropy_needs_a_definite_parity_if_both_sides_are_wide():
-    def circuit(angle, n):
+    def circuit(angle, n, wires=range(1, 11)):
         qp.RY(angle, 0)
         ring(range(n), steps=n // 2)
-        return qp.vn_entropy(range(1, 11))
+        return qp.vn_entropy(wires)
 
-    expected = [run(circuit, angle, 12, wires=12, device="default.qubit") for angle in (np.pi, 0.5)]
-    found = [run(circuit, angle, 12, wires=12) for angle in (np.pi, 0.5)]
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+    for angle in (np.pi, 0.5):  # The two sides of a pure state have one entropy.
+        expected = run(circuit, angle, 12, [0, 11], wires=12, device="default.qubit")
+        assert run(circuit, angle, 12, wires=12) == pytest.approx(expected, abs=1e-9)
     with pytest.raises(DeviceError, match="vn_entropy.*not in a Gaussian state"):
         run(circuit, 0.5, 20, wires=20)
 
