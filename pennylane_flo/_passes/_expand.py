@@ -112,6 +112,8 @@ def expanded(program: Program) -> Program | Obstacle:
     chain = Arrangement.as_written(program.n, program.rings)
     gates: list[Instruction] = []
     for gate in program.instructions:
+        if isinstance(gate, WordSum) and gate.prepares:  # It is in no input block, and no unitary.
+            return unfit_gate(gate.origin, "it must come before any snapshot of its wires")
         if isinstance(gate, Measurement) and gate.words[0][0][1] != Z:
             return unfit_gate(gate.origin, _OFF_AXIS)
         if isinstance(gate, KrausChannel) and Z not in axes_of(gate):

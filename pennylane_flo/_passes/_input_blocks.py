@@ -139,7 +139,6 @@ def with_input_blocks(program: Program, by_covariances: bool = False) -> Program
         )
         vacuum.difference_update(block.wires)
     later = [gate for new in rest.values() for gate in new]
-    assert not any(map(_prepares, later)), "Later passes would take it for a unitary."
     return program._replace(instructions=[*first, *later], slack=slack)
 
 

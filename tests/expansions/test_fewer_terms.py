@@ -219,6 +219,19 @@ def test_a_list_of_amplitudes_that_tilts_one_wire(amplitudes):
     agree(circuit, wires=3)
 
 
+def test_a_snapshot_may_come_before_a_list_of_amplitudes():
+    def circuit(watched):
+        if watched:
+            qp.Snapshot("early", qp.expval(qp.Z(1)))
+        qp.StatePrep([0.1, 0.5j, 0.7, 0.5], [1, 2])
+        qp.IsingXX(0.4, [0, 1])
+        return qp.expval(qp.X(1) + qp.X(2))
+
+    found = qp.snapshots(qp.QNode(circuit, qp.device("flo.matchgate", wires=3)))(True)
+    expected = run(circuit, False, wires=3, device="default.qubit")
+    np.testing.assert_allclose([*found.values()], [1, expected], rtol=0, atol=1e-12)
+
+
 @examples(20)
 @given(st.integers(0, 2**32))
 def test_input_blocks_that_interleave(seed):

@@ -65,14 +65,13 @@ def test_on_other_devices_with_labels_and_shots(device, shots):
 
 
 @pytest.mark.parametrize("doped", [False, True])
-def test_logarithms_do_not_underflow(doped):
-    n, angle = 1000, 0.2
-
+@pytest.mark.parametrize("n, angle", [(600, 0.07), pytest.param(1000, 0.2, marks=pytest.mark.long)])
+def test_logarithms_do_not_underflow(n, angle, doped):
     def circuit():
         for q in range(0, n, 2):
             qp.IsingXX(angle, [q, q + 1])
         if doped:  # On even pairs, this is one IsingXX more.
-            qp.PauliRot(0.6, "ZZXX", [0, 1, 500, 501])
+            qp.PauliRot(0.6, "ZZXX", [0, 1, n // 2, n // 2 + 1])
         return flo.probs_of(["1" * n, "0" * n, "1" + "0" * (n - 1)], log=True)
 
     angles = np.append(np.full(n // 2 - 1, angle), angle + 0.6 * doped) / 2
