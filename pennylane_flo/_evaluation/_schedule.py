@@ -143,6 +143,8 @@ def _readout(gates: Sequence[Instruction]) -> Readout:
 
 def _after(gate: Instruction, pieces: Sequence[Piece], facts: Scene) -> Scene:
     """What is known about the state, once the gate has acted too."""
+    if type(gate) is PauliNoise and facts.noise is not None and facts.mixing is not None:
+        return facts
     if isinstance(gate, Measurement):
         return facts._replace(
             postselections=(*facts.postselections, gate.postselect),
@@ -174,9 +176,9 @@ def _is_trained_channel(gate: Instruction) -> bool:
 
 
 def _pieces(gate: Instruction, program: Program, may_be_mixed: bool) -> Sequence[Piece]:
-    if isinstance(gate, Rotation):
+    if type(gate) is Rotation:
         return _rotation(gate)
-    if isinstance(gate, PauliNoise):
+    if type(gate) is PauliNoise:
         if isinstance(gate.chances, np.ndarray) and len(gate.chances) == 1:
             return [_constant_channel(gate.words, *gate.chances[0].tolist())]
         return [derived(partial(_channel, ((), *gate.words)), gate.chances)]

@@ -39,7 +39,8 @@ def moments(monomials: Monomials, signs: np.ndarray, scene: Scene) -> Formula:
     """The values of signed monomials before the read-out, as ``[batch, monomial]``."""
     count, kept = len(signs), None
     branching = is_branching(scene.circuit)
-    if not (scene.circuit.bordered or branching) and 2 * scene.n in monomials.modes:
+    has_odd = np.count_nonzero(monomials.modes == 2 * scene.n)
+    if has_odd and not (scene.circuit.bordered or branching):
         odd = monomials.odd(scene.n)
         monomials, signs, kept = monomials.select(~odd), signs[~odd], (~odd).nonzero()[0]
     if scene.noise is not None and not branching and monomials.degrees.max(initial=0) > 2:

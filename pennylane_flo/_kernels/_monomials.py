@@ -147,7 +147,7 @@ def _multiply(
 def wick(covariances: np.ndarray, monomials: Monomials) -> np.ndarray:
     """The value of each monomial in each state, as ``[batch, monomial]``."""
     degrees = monomials.degrees
-    if (degrees == 2).all():
+    if not np.count_nonzero(degrees != 2):
         return covariances[:, monomials.modes[::2], monomials.modes[1::2]]
     values = np.empty((len(covariances), len(degrees)))
     spread(

@@ -18,6 +18,7 @@ from pennylane_flo._program import (
     KrausChannel,
     Lindbladian,
     Measurement,
+    PauliNoise,
     Program,
     Rotation,
     Turn,
@@ -120,6 +121,8 @@ def census_of(program: Program) -> Census:
     paths: list[Sequence[int]] = []
     sums = 0
     for k, gate in enumerate(program.instructions[:-1]):
+        if type(gate) is PauliNoise:  # It is Gaussian on each run, in every arrangement.
+            continue
         wires = gate.wires
         is_inner = len(wires) != 1 or first[wires[0]] <= k <= last[wires[0]]
         if type(gate) is Rotation:

@@ -115,9 +115,19 @@ def is_row(wires: Sequence[int]) -> bool:
 
 def monomials_of(words: Sequence[Word], n: int) -> tuple[Monomials, np.ndarray]:
     """Monomials and signs such that each word on ``n`` wires is its sign times its monomial."""
+    if sum(map(len, words)) <= _FEW_LETTERS:
+        return _few_monomials(tuple(words), n)
+    return _monomials(words, n)
+
+
+def _monomials(words: Sequence[Word], n: int) -> tuple[Monomials, np.ndarray]:
     offsets = np.array([*accumulate(map(len, words), initial=0)], np.int64)
     wires, letters = [*zip(*chain.from_iterable(words), strict=True)] or [(), ()]
     return from_pauli_words(offsets, np.array(wires, np.int64), np.array(letters, np.int64), n)
+
+
+_FEW_LETTERS = 16
+_few_monomials = lru_cache(maxsize=128)(_monomials)
 
 
 def quadratic_form(pairs: np.ndarray, weights: Array, size: int) -> Array:

@@ -110,7 +110,7 @@ class SlotTable:
 
 def _real(array: Array, name: Name) -> Array:
     given = plain(array)
-    if given.dtype.kind != "c" and np.isfinite(given).all():
+    if given.dtype.kind != "c" and np.count_nonzero(np.isfinite(given)) == given.size:
         return array
     checked_array(given, f"The parameter of {name}")
     return anp.real(array)

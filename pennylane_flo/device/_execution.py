@@ -49,6 +49,8 @@ def run(
 ) -> tuple[Any, list[Any]]:
     """The tape's result, in ``default.qubit``'s nesting, and that of each snapshot."""
     marks = [op for op in tape.operations if type(op) is Trajectories]
+    if not (marks or snapshots or tape.shots):
+        return single(exact_results(job_of(tape, {}, wires, max_terms))), []
     if marks:
         snapshots = {
             k - sum(type(op) is Trajectories for op in tape.operations[:k]): s

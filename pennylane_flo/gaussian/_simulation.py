@@ -28,8 +28,11 @@ def evaluate(circuit: Circuit, queries: Sequence[Query]) -> tuple[list[np.ndarra
     needed = np.zeros(circuit.size, bool)
     for query in queries:
         needed[query.modes] = True
-    modes, numbers = needed.nonzero()[0], needed.cumsum() - 1
-    queries = [query.renumbered(numbers) for query in queries]
+    [modes] = needed.nonzero()
+    if len(modes) < circuit.size:
+        numbers = np.zeros(circuit.size, np.int64)
+        numbers[modes] = np.arange(len(modes))
+        queries = [query.renumbered(numbers) for query in queries]
 
     rows = majorana_rows(tail, modes, circuit.size)
     if head:

@@ -230,7 +230,8 @@ def _empty(size: Any, length: int, dtype: type = float) -> np.ndarray:
 def _chunks(angles: np.ndarray, gaps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Consecutive flat views of ``angles``, each with the gaps of its gates."""
     flat = angles.reshape(-1)
-    gaps = np.tile(gaps, max(1, min(flat.size, _CHUNK) // gaps.size))
+    if (copies := min(flat.size, _CHUNK) // gaps.size) > 1:
+        gaps = np.tile(gaps, copies)
     for first in range(0, flat.size, gaps.size):
         circuits = flat[first : first + gaps.size]
         for start in range(0, circuits.size, _CHUNK):
